@@ -1,0 +1,80 @@
+//! Reads and decodes every input file.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::failure::Failure;
+
+/// SQLite with debug information is 40 MiB of LLVM IR.
+pub const LARGEST_FILE: u64 = 1 << 30;
+
+/// How messages and results name `path`.
+pub fn name(path: &Path) -> String {
+    if path == "-" { "<stdin>".into() } else { path.display().to_string() }
+}
+
+/// The text of a file, or of standard input for `-`.
+pub fn read_text(path: &Path) -> Result<String, Failure> {
+    decode(read_bytes(path)?).map_err(|cause| Failure::at(name(path), cause))
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Failure> {
+    let too_large =
+        || io::Error::other(format!("larger than the limit of {} GiB", LARGEST_FILE >> 30));
+    let read = || {
+        let (source, size): (Box<dyn Read>, _) = if path == "-" {
+            (Box::new(io::stdin()), 0)
+        } else {
+            let file = File::open(path)?;
+            let size = file.metadata()?.len();
+            (Box::new(file), size)
+        };
+        if size > LARGEST_FILE {
+            return Err(too_large());
+        }
+        let (mut bytes, mut source) =
+            (Vec::with_capacity(size as usize + 1), source.take(LARGEST_FILE));
+        source.read_to_end(&mut bytes)?;
+        if source.into_inner().read(&mut [0])? > 0 { Err(too_large()) } else { Ok(bytes) }
+    };
+    read().map_err(|cause| Failure::at(name(path), cause))
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252.
+pub fn decode(mut bytes: Vec<u8>) -> Result<String, &'static str> {
+    let (marked, mark) = Encoding::for_bom(&bytes).unzip();
+    bytes.drain(..mark.unwrap_or(0));
+    // All our formats begin with ASCII, so UTF-16 shows in the first two characters.
+    let wide = match bytes[..] {
+        [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
+        [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
+        _ => None,
+    };
+    let text = match marked.or(wide).filter(|&encoding| encoding != encoding_rs::UTF_8) {
+        Some(utf16) => utf16
+            .decode_without_bom_handling_and_without_replacement(&bytes)
+            .ok_or("not valid UTF-16; the file may be cut off")?
+            .into_owned(),
+        None => String::from_utf8(bytes).unwrap_or_else(|error| mend(error.as_bytes())),
+    };
+    if text.contains('\0') {
+        Err("not a text file")
+    } else if text.trim_start().is_empty() {
+        Err("the file is empty")
+    } else {
+        Ok(text)
+    }
+}
+
+/// Keeps what is valid UTF-8 and reads the other bytes as Windows-1252.
+fn mend(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
+}

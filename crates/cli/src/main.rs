@@ -1,0 +1,54 @@
+//! The `ifds` command.
+
+mod failure;
+mod input;
+mod output;
+mod run;
+mod solve;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::failure::{Failure, Status};
+
+/// Exact interprocedural dataflow analysis
+#[derive(Parser)]
+#[command(name = "ifds", version, after_help = EXIT_STATUS)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXIT_STATUS: &str =
+    "Exit status: 0 done, 1 findings under --deny, 2 bad input or usage, 3 stopped by a limit.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve an IFDS problem given as a JSON problem file
+    Solve(solve::Args),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+fn main() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Solve(args) => solve::run(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "ifds", &mut script);
+            output::to_stdout(|out| out.write_all(&script)).map(|()| Status::Done)
+        }
+    };
+    ExitCode::from(match result {
+        Ok(status) => status as u8,
+        Err(failure) => {
+            failure.report();
+            Failure::EXIT_STATUS
+        }
+    })
+}

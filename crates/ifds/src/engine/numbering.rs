@@ -1,0 +1,125 @@
+//! Facts as bit positions.
+
+use std::hash::Hash;
+
+use super::ids::narrow;
+use crate::Location;
+use crate::collections::IndexMap;
+
+/// A fact's bit in an instance. Even words hold the global facts, whose slots are the same in every
+/// instance; odd words hold the instance's own. Either kind can so grow without moving the other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Slot(u32);
+
+/// Sixty-four slots.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Word(pub u32);
+
+impl Slot {
+    pub const ZERO: Self = Self(0);
+
+    #[inline]
+    pub fn word(self) -> Word {
+        Word(self.0 >> 6)
+    }
+
+    #[inline]
+    pub fn bit(self) -> u64 {
+        1 << (self.0 & 63)
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    #[inline]
+    pub fn is_global(self) -> bool {
+        self.word().is_global()
+    }
+
+    /// The first slot of each kind is set aside, so that the global one can be zero.
+    fn new(global: bool, ordinal: usize) -> Self {
+        let position = ordinal + 1;
+        Self(narrow((position / 64 * 2 + usize::from(!global)) * 64 + position % 64))
+    }
+
+    #[inline]
+    fn ordinal(self) -> usize {
+        (self.index() / 128 * 64 + self.index() % 64).wrapping_sub(1)
+    }
+}
+
+impl Word {
+    #[inline]
+    pub fn is_global(self) -> bool {
+        self.0 & 1 == 0
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// The zero fact's bit if this word has it.
+    #[inline]
+    pub fn zero_bit(self) -> u64 {
+        u64::from(self.0 == 0)
+    }
+
+    #[inline]
+    pub fn slots(self, bits: u64) -> impl Iterator<Item = Slot> {
+        ones(bits).map(move |bit| Slot(self.0 << 6 | bit))
+    }
+}
+
+/// The positions of the set bits, lowest first.
+#[inline]
+pub fn ones(mut bits: u64) -> impl Iterator<Item = u32> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| bits.trailing_zeros())?;
+        bits &= bits - 1;
+        Some(lowest)
+    })
+}
+
+/// The item at `index`, after growing the table with defaults if need be.
+#[inline]
+pub fn grown<T: Clone + Default>(table: &mut Vec<T>, index: usize) -> &mut T {
+    if index >= table.len() {
+        table.resize(index + 1, T::default());
+    }
+    &mut table[index]
+}
+
+/// The global facts of the program, or the local facts of one instance.
+pub struct Numbering<F> {
+    facts: IndexMap<F, Location>,
+}
+
+impl<F> Default for Numbering<F> {
+    fn default() -> Self {
+        Self { facts: IndexMap::default() }
+    }
+}
+
+impl<F: Eq + Hash> Numbering<F> {
+    pub fn intern(&mut self, fact: F, location: Location) -> Slot {
+        Slot::new(location.is_global(), self.facts.insert_full(fact, location).0)
+    }
+
+    pub fn find(&self, fact: &F) -> Option<Slot> {
+        let (ordinal, _, location) = self.facts.get_full(fact)?;
+        Some(Slot::new(location.is_global(), ordinal))
+    }
+
+    #[inline]
+    pub fn get(&self, slot: Slot) -> (&F, Location) {
+        let (fact, &location) = self.facts.get_index(slot.ordinal()).expect("a numbered fact");
+        (fact, location)
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.facts.capacity() * (size_of::<(F, Location)>() + 2 * size_of::<usize>())
+    }
+}

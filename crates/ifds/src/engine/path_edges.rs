@@ -1,0 +1,269 @@
+//! The path edges of one instance, and its worklist.
+//!
+//! There are three kinds. Those from the zero fact and those from a fact to itself are bits, and
+//! move a machine word at a time. Only the rest have a row. A path edge from zero subsumes all the
+//! others to its fact, which are then dropped.
+
+use super::Weight;
+use super::grid::Grid;
+use super::ids::{PointId, RowId};
+use super::numbering::{Slot, Word, grown, ones};
+use super::rows::Rows;
+use super::worklist::Worklist;
+
+/// The path edges to the facts of one word.
+#[derive(Clone, Copy, Default)]
+pub struct Kinds {
+    pub zero: u64,
+    pub diagonal: u64,
+    pub rest: u64,
+}
+
+impl Kinds {
+    #[inline]
+    pub fn all(self) -> u64 {
+        self.zero | self.diagonal | self.rest
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Cell {
+    kinds: Kinds,
+    /// The facts whose path edges changed since the point was last visited.
+    fresh: u64,
+}
+
+/// Path edges on their way to a point. Words and slots may repeat.
+#[derive(Default)]
+pub struct Batch {
+    pub words: Vec<Bits>,
+    pub rows: Vec<(Slot, RowId)>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Bits {
+    pub word: Word,
+    pub zero: u64,
+    pub diagonal: u64,
+}
+
+impl Batch {
+    #[inline]
+    pub fn clear(&mut self) {
+        self.words.clear();
+        self.rows.clear();
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.words.is_empty() && self.rows.is_empty()
+    }
+
+    #[inline]
+    pub fn push_bits(&mut self, word: Word, zero: u64, diagonal: u64) {
+        if zero | diagonal != 0 {
+            self.words.push(Bits { word, zero, diagonal });
+        }
+    }
+
+    #[inline]
+    pub fn push_row(&mut self, slot: Slot, row: RowId) {
+        match row {
+            RowId::EMPTY => {}
+            RowId::FROM_ZERO => self.push_bits(slot.word(), slot.bit(), 0),
+            _ => self.rows.push((slot, row)),
+        }
+    }
+}
+
+/// A word that occurs in the instance.
+struct Column {
+    word: Word,
+    /// The facts that have reached some point.
+    seen: u64,
+}
+
+pub struct PathEdges {
+    columns: Vec<Column>,
+    /// By word: its column plus one, or 0.
+    column_of: Vec<u32>,
+    cells: Grid<Cell>,
+    rows: Grid<RowId>,
+    /// By point: the columns with fresh facts, modulo 64.
+    fresh_columns: Vec<u64>,
+    pub worklist: Worklist,
+    /// Facts that reached the instance for the first time. The caller drains this.
+    pub newcomers: Vec<(Word, u64)>,
+    /// Rows that changed with no new entry fact, so that a function rose. The caller drains this.
+    pub risen: Vec<(Slot, RowId)>,
+}
+
+impl PathEdges {
+    pub fn new(points: usize) -> Self {
+        Self {
+            columns: Vec::new(),
+            column_of: Vec::new(),
+            cells: Grid::new(points),
+            rows: Grid::new(points),
+            fresh_columns: vec![0; points],
+            worklist: Worklist::new(points),
+            newcomers: Vec::new(),
+            risen: Vec::new(),
+        }
+    }
+
+    /// Adds `batch` at `point`, and puts the point on the worklist if anything is new.
+    #[inline]
+    pub fn propagate<W: Weight>(&mut self, point: PointId, batch: &Batch, rows: &mut Rows<W>) {
+        for &bits in &batch.words {
+            self.add_bits(point, bits);
+        }
+        for &(slot, row) in &batch.rows {
+            self.add_row(point, slot, row, rows);
+        }
+    }
+
+    #[inline(always)]
+    fn add_bits(&mut self, point: PointId, bits: Bits) {
+        let column = self.column(bits.word);
+        let cell = self.cells.get_mut(column, point);
+        let Kinds { zero, diagonal, rest } = cell.kinds;
+        let new = (bits.zero | bits.diagonal & !diagonal) & !zero;
+        if new != 0 {
+            let zero = zero | bits.zero;
+            let diagonal = (diagonal | bits.diagonal) & !zero;
+            cell.kinds = Kinds { zero, diagonal, rest: rest & !zero };
+            cell.fresh |= new;
+            self.note(point, column, new);
+        }
+    }
+
+    #[inline(always)]
+    fn add_row<W: Weight>(&mut self, point: PointId, slot: Slot, row: RowId, rows: &mut Rows<W>) {
+        let (word, bit) = (slot.word(), slot.bit());
+        if row == rows.known_singleton(slot) {
+            return self.add_bits(point, Bits { word, zero: 0, diagonal: bit });
+        }
+        let column = self.column(word);
+        let cell = self.cells.get_mut(column, point);
+        if cell.kinds.zero & bit != 0 {
+            return;
+        }
+        let stored = self.rows.get_mut(row_column(column, slot), point);
+        let (old, union) = (*stored, rows.union(*stored, row));
+        if union == RowId::FROM_ZERO {
+            self.add_bits(point, Bits { word, zero: bit, diagonal: 0 });
+        } else if union != old {
+            *stored = union;
+            cell.kinds.rest |= bit;
+            cell.fresh |= bit;
+            self.note(point, column, bit);
+            if !W::TRIVIAL && old != RowId::EMPTY && rows.get(old).len() == rows.get(union).len() {
+                self.risen.push((slot, union));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn note(&mut self, point: PointId, column: usize, new: u64) {
+        self.fresh_columns[point.index()] |= 1 << (column % 64);
+        self.worklist.insert(point.index());
+        let Column { word, seen } = &mut self.columns[column];
+        if new & !*seen != 0 {
+            self.newcomers.push((*word, new & !*seen));
+            *seen |= new;
+        }
+    }
+
+    #[inline(always)]
+    fn column(&mut self, word: Word) -> usize {
+        match self.find_column(word) {
+            Some(column) => column,
+            None => self.add_column(word),
+        }
+    }
+
+    #[inline(always)]
+    fn find_column(&self, word: Word) -> Option<usize> {
+        (*self.column_of.get(word.index())? as usize).checked_sub(1)
+    }
+
+    #[cold]
+    fn add_column(&mut self, word: Word) -> usize {
+        self.columns.push(Column { word, seen: 0 });
+        *grown(&mut self.column_of, word.index()) = self.columns.len() as u32;
+        self.columns.len() - 1
+    }
+
+    /// Copies what is new at `point` into `batch`. It is then no longer new.
+    #[inline]
+    pub fn take_fresh(&mut self, point: PointId, batch: &mut Batch) {
+        batch.clear();
+        for first in ones(std::mem::take(&mut self.fresh_columns[point.index()])) {
+            let mut column = first as usize;
+            while column < self.columns.len() {
+                if let Some(cell) = self.cells.find_mut(column, point) {
+                    let (kinds, fresh) = (cell.kinds, std::mem::take(&mut cell.fresh));
+                    self.copy(point, column, kinds, fresh, batch);
+                }
+                column += 64;
+            }
+        }
+    }
+
+    /// Copies the path edges to the `wanted` facts at `point` into `batch`.
+    pub fn gather(&self, point: PointId, wanted: impl Fn(Word) -> u64, batch: &mut Batch) {
+        batch.clear();
+        for (column, &Column { word, seen }) in self.columns.iter().enumerate() {
+            let mask = wanted(word) & seen;
+            if mask != 0 {
+                self.copy(point, column, self.cells.get(column, point).kinds, mask, batch);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn copy(&self, point: PointId, column: usize, kinds: Kinds, mask: u64, batch: &mut Batch) {
+        let word = self.columns[column].word;
+        batch.push_bits(word, kinds.zero & mask, kinds.diagonal & mask);
+        for slot in word.slots(kinds.rest & mask) {
+            batch.rows.push((slot, self.rows.get(row_column(column, slot), point)));
+        }
+    }
+
+    pub fn words(&self, point: PointId) -> impl Iterator<Item = (Word, Kinds)> {
+        let columns = self.columns.iter().enumerate();
+        columns.map(move |(index, column)| (column.word, self.cells.get(index, point).kinds))
+    }
+
+    pub fn kinds(&self, point: PointId, word: Word) -> Kinds {
+        self.find_column(word).map(|column| self.cells.get(column, point).kinds).unwrap_or_default()
+    }
+
+    /// The row of a fact whose `rest` bit is set.
+    pub fn row(&self, point: PointId, slot: Slot) -> RowId {
+        let column = self.find_column(slot.word());
+        column.map_or(RowId::EMPTY, |column| self.rows.get(row_column(column, slot), point))
+    }
+
+    pub fn is_reached(&self, point: PointId) -> bool {
+        self.kinds(point, Slot::ZERO.word()).zero & Slot::ZERO.bit() != 0
+    }
+
+    pub fn count<W: Weight>(&self, point: PointId, rows: &Rows<W>) -> u64 {
+        let count = |(word, kinds): (Word, Kinds)| {
+            let rest = word.slots(kinds.rest).map(|slot| rows.get(self.row(point, slot)).len());
+            u64::from((kinds.zero | kinds.diagonal).count_ones()) + rest.sum::<usize>() as u64
+        };
+        self.words(point).map(count).sum()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.cells.bytes() + self.rows.bytes() + size_of_val(&*self.fresh_columns)
+    }
+}
+
+#[inline(always)]
+fn row_column(column: usize, slot: Slot) -> usize {
+    column * 64 + slot.index() % 64
+}

@@ -1,0 +1,194 @@
+//! The part of a procedure that one context reaches, as a small numbered graph.
+
+use smallvec::SmallVec;
+
+use super::ids::{Span, narrow};
+use super::view::{Body, DescentOf, View};
+use crate::collections::HashMap;
+use crate::{Direction, Edge, Error, Supergraph};
+
+/// A node of the procedure, the origin of the context, or a landing.
+///
+/// A landing sits between a call and one return site. It keeps what comes from that call apart
+/// from whatever else reaches the site, which is what "after the call" means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct VertexId(u32);
+
+impl VertexId {
+    pub const ORIGIN: Self = Self(0);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Kind<N> {
+    Origin,
+    Node(N),
+    Landing { site: N },
+}
+
+pub struct Vertex<N> {
+    kind: Kind<N>,
+    expanded: bool,
+    /// Path edges must be stored here, whatever the degrees are.
+    pub pinned: bool,
+    pub predecessors: u32,
+    pub arcs: Span,
+    pub descents: Span,
+}
+
+#[derive(Clone, Copy)]
+pub struct Arc<N> {
+    pub to: VertexId,
+    pub via: Via<N>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Via<N> {
+    Edge(Edge<N>),
+    /// No edge: every fact passes.
+    Nothing,
+    /// Through a callee. These arcs follow a vertex's others, in the order of its ascents.
+    Callee,
+}
+
+pub type Landings<N> = HashMap<N, SmallVec<[(N, VertexId); 1]>>;
+
+pub struct Skeleton<G: Supergraph> {
+    view: View,
+    pub vertices: Vec<Vertex<G::Node>>,
+    pub arcs: Vec<Arc<G::Node>>,
+    pub descents: Vec<DescentOf<G>>,
+    pub postorder: Vec<VertexId>,
+    pub vertex_of: HashMap<G::Node, VertexId>,
+    /// Each call's return sites, with their landings.
+    pub landings: Landings<G::Node>,
+}
+
+impl<G: Supergraph> Skeleton<G> {
+    /// Searches `body` depth first from `starts`, and from where `descents` return.
+    pub fn explore(
+        view: View,
+        body: &Body<G>,
+        size: usize,
+        starts: &[G::Node],
+        descents: &[DescentOf<G>],
+    ) -> Result<Self, Error<G::Node>> {
+        let mut this = Self {
+            view,
+            vertices: Vec::with_capacity(size + size / 8 + 2),
+            arcs: Vec::with_capacity(size + size / 4 + 2),
+            descents: descents.to_vec(),
+            postorder: Vec::with_capacity(size + size / 8 + 2),
+            vertex_of: HashMap::with_capacity_and_hasher(size, Default::default()),
+            landings: HashMap::default(),
+        };
+        this.add(Kind::Origin);
+        for &start in starts {
+            let to = this.node(start);
+            this.arc(to, Via::Nothing);
+        }
+        this.finish(VertexId::ORIGIN, 0, 0);
+
+        let mut stack = vec![(VertexId::ORIGIN, this.vertices[0].arcs.range())];
+        while let Some((vertex, arcs)) = stack.last_mut() {
+            let Some(arc) = arcs.next_back() else {
+                this.postorder.push(*vertex);
+                stack.pop();
+                continue;
+            };
+            let next = this.arcs[arc].to;
+            if !this.vertices[next.index()].expanded {
+                this.expand(body, next)?;
+                stack.push((next, this.vertices[next.index()].arcs.range()));
+            }
+        }
+        Ok(this)
+    }
+
+    #[inline]
+    fn expand(&mut self, body: &Body<G>, vertex: VertexId) -> Result<(), Error<G::Node>> {
+        let (first_arc, first_descent) = (self.arcs.len(), self.descents.len());
+        match self.vertices[vertex.index()].kind {
+            Kind::Origin => {}
+            Kind::Landing { site } => {
+                let to = self.node(site);
+                self.arc(to, Via::Nothing);
+            }
+            Kind::Node(node) => {
+                body.steps(node, |edge| {
+                    let to = self.head(edge);
+                    self.arc(to, Via::Edge(edge));
+                })?;
+                body.descents(node, |descent| self.descents.push(descent))?;
+            }
+        }
+        self.finish(vertex, first_arc, first_descent);
+        Ok(())
+    }
+
+    #[inline]
+    fn finish(&mut self, vertex: VertexId, first_arc: usize, first_descent: usize) {
+        for descent in first_descent..self.descents.len() {
+            for ascent in 0..self.descents[descent].ascents.len() {
+                let to = self.head(self.descents[descent].ascents[ascent]);
+                self.arc(to, Via::Callee);
+                self.vertices[to.index()].pinned = true;
+            }
+        }
+        let vertex = &mut self.vertices[vertex.index()];
+        vertex.expanded = true;
+        vertex.pinned |= first_descent < self.descents.len();
+        vertex.arcs = Span::new(first_arc, self.arcs.len());
+        vertex.descents = Span::new(first_descent, self.descents.len());
+    }
+
+    #[inline]
+    fn head(&mut self, edge: Edge<G::Node>) -> VertexId {
+        match edge {
+            Edge::CallToReturn { call, site } | Edge::Return { call, site, .. }
+                if self.view.direction == Direction::Forward =>
+            {
+                self.landing(call, site)
+            }
+            _ => self.node(self.view.head(edge)),
+        }
+    }
+
+    fn landing(&mut self, call: G::Node, site: G::Node) -> VertexId {
+        let fresh = VertexId(narrow(self.vertices.len()));
+        let sites = self.landings.entry(call).or_default();
+        if let Some(&(_, landing)) = sites.iter().find(|known| known.0 == site) {
+            return landing;
+        }
+        sites.push((site, fresh));
+        self.add(Kind::Landing { site });
+        self.vertices[fresh.index()].pinned = true;
+        fresh
+    }
+
+    #[inline]
+    fn node(&mut self, node: G::Node) -> VertexId {
+        let fresh = VertexId(narrow(self.vertices.len()));
+        let vertex = *self.vertex_of.entry(node).or_insert(fresh);
+        if vertex == fresh {
+            self.add(Kind::Node(node));
+        }
+        vertex
+    }
+
+    #[inline]
+    fn add(&mut self, kind: Kind<G::Node>) {
+        let (arcs, descents) = Default::default();
+        let (expanded, pinned) = (false, false);
+        self.vertices.push(Vertex { kind, expanded, pinned, predecessors: 0, arcs, descents });
+    }
+
+    #[inline]
+    fn arc(&mut self, to: VertexId, via: Via<G::Node>) {
+        self.vertices[to.index()].predecessors += 1;
+        self.arcs.push(Arc { to, via });
+    }
+}

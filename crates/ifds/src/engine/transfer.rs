@@ -1,0 +1,220 @@
+//! What is known of each run's relation: which facts pass, and the images of the others.
+
+use smallvec::SmallVec;
+
+use super::ids::{RunId, Span};
+use super::numbering::{Slot, Word};
+use super::plan::{Plan, RunKind};
+use super::{Analysis, Weight};
+use crate::collections::{HashMap, IndexMap};
+use crate::{Edge, Source};
+
+/// What a run does to the facts of one word. A fact in neither set is killed.
+#[derive(Clone, Copy)]
+pub struct Fates {
+    /// These keep their slot and function.
+    pub pass: u64,
+    /// These have an image to look up, or to work out.
+    pub mapped: u64,
+}
+
+impl Fates {
+    const PASS: Self = Self { pass: !0, mapped: 0 };
+    const KILLED: Self = Self { pass: 0, mapped: 0 };
+    const UNKNOWN: Self = Self { pass: 0, mapped: !0 };
+}
+
+#[derive(Clone, Copy)]
+enum Default {
+    Pass,
+    Killed,
+    Unknown,
+}
+
+struct Exception {
+    word: Word,
+    fates: Fates,
+    /// The facts that some edge of the run may change, even if the whole run does not.
+    touched: u64,
+}
+
+/// One run's relation, as far as facts have come to it.
+pub struct Transfer {
+    /// For global and for local facts.
+    defaults: [Default; 2],
+    /// Sorted by word.
+    exceptions: SmallVec<[Exception; 1]>,
+    generated: Option<Span>,
+}
+
+impl Transfer {
+    fn new<A: Analysis>(plan: &Plan<A>, id: RunId) -> Self {
+        let run = &plan.runs[id.index()];
+        let default = |global| match (run.untouched.passes(global), run.kind) {
+            // Touches are matched with the instance's own facts, and these are the callee's.
+            (Some(_), RunKind::Ascent(_))
+                if plan.touches.of_run(id).iter().any(|at| at.is_global() == global) =>
+            {
+                Default::Unknown
+            }
+            // A local fact has another slot on the other side of a call.
+            (Some(true), kind) if global || kind == RunKind::Block => Default::Pass,
+            (Some(false), _) => Default::Killed,
+            _ => Default::Unknown,
+        };
+        Self { defaults: [true, false].map(default), exceptions: SmallVec::new(), generated: None }
+    }
+
+    #[inline(always)]
+    pub fn fates(&self, word: Word) -> Fates {
+        match self.find(word) {
+            Ok(at) => self.exceptions[at].fates,
+            Err(_) => self.default_fates(word),
+        }
+    }
+
+    /// The facts whose fate in the middle of the run must be asked of the flow functions.
+    pub fn touched(&self, word: Word) -> u64 {
+        let listed = self.find(word).map_or(0, |at| self.exceptions[at].touched);
+        listed | self.default_fates(word).mapped
+    }
+
+    /// Marks a fact that a hint names.
+    pub fn touch(&mut self, slot: Slot) {
+        let exception = self.exception(slot.word());
+        exception.touched |= slot.bit();
+        exception.fates.pass &= !slot.bit();
+        exception.fates.mapped |= slot.bit();
+    }
+
+    #[inline(always)]
+    fn default_fates(&self, word: Word) -> Fates {
+        match self.defaults[usize::from(!word.is_global())] {
+            Default::Pass => Fates::PASS,
+            Default::Killed => Fates::KILLED,
+            Default::Unknown => Fates::UNKNOWN,
+        }
+    }
+
+    #[inline(always)]
+    fn find(&self, word: Word) -> Result<usize, usize> {
+        match &*self.exceptions {
+            [] => Err(0),
+            [only] if only.word == word => Ok(0),
+            [only] => Err(usize::from(only.word < word)),
+            many => many.binary_search_by_key(&word, |exception| exception.word),
+        }
+    }
+
+    fn exception(&mut self, word: Word) -> &mut Exception {
+        let at = self.find(word).unwrap_or_else(|at| {
+            let fates = self.default_fates(word);
+            self.exceptions.insert(at, Exception { word, fates, touched: 0 });
+            at
+        });
+        &mut self.exceptions[at]
+    }
+}
+
+/// The relations of all the runs of an instance.
+pub struct Transfers<W> {
+    pub of_run: Vec<Transfer>,
+    images: HashMap<(RunId, Slot), Span>,
+    pub targets: Vec<(Slot, W)>,
+}
+
+impl<W: Weight> Transfers<W> {
+    pub fn new<A: Analysis>(plan: &Plan<A>) -> Self {
+        let of_run = (0..plan.runs.len()).map(|run| Transfer::new(plan, RunId::new(run))).collect();
+        Self { of_run, images: HashMap::default(), targets: Vec::new() }
+    }
+
+    /// The image of zero or of a mapped fact, if it has been worked out.
+    #[inline]
+    pub fn image(&self, run: RunId, slot: Slot) -> Option<Span> {
+        match slot {
+            Slot::ZERO => self.of_run[run.index()].generated,
+            _ => self.images.get(&(run, slot)).copied(),
+        }
+    }
+
+    /// Remembers that the targets from `first` on are the image of `slot`.
+    pub fn learn(&mut self, run: RunId, kind: RunKind, slot: Slot, first: usize) -> Span {
+        let image = Span::new(first, self.targets.len());
+        let transfer = &mut self.of_run[run.index()];
+        let same_slots = kind == RunKind::Block || slot.is_global();
+        match &self.targets[first..] {
+            _ if slot == Slot::ZERO => transfer.generated = Some(image),
+            [] => transfer.exception(slot.word()).fates.mapped &= !slot.bit(),
+            [(target, weight)] if *target == slot && same_slots && weight.is_identity() => {
+                let fates = &mut transfer.exception(slot.word()).fates;
+                fates.mapped &= !slot.bit();
+                fates.pass |= slot.bit();
+                self.targets.pop();
+                return Span::default();
+            }
+            _ => _ = self.images.insert((run, slot), image),
+        }
+        image
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.of_run) + size_of_val(&*self.targets) + self.images.allocation_size()
+    }
+}
+
+/// Pushes facts through edges by calling the flow functions. Temporaries that live and die on the
+/// way are never numbered.
+pub struct Replay<A: Analysis> {
+    /// The facts so far, each once, with their functions.
+    pub facts: Vec<(A::Fact, A::Weight)>,
+    next: Vec<(A::Fact, A::Weight)>,
+    pub calls: u64,
+}
+
+impl<A: Analysis> Replay<A> {
+    pub fn new() -> Self {
+        Self { facts: Vec::new(), next: Vec::new(), calls: 0 }
+    }
+
+    /// Replaces the facts by their images, and adds those of zero if it `holds_zero`.
+    pub fn advance(&mut self, analysis: &A, edges: &[Edge<super::Node<A>>], holds_zero: bool) {
+        for &edge in edges {
+            if holds_zero {
+                analysis.flow(edge, Source::Zero, &mut self.next);
+            } else if self.facts.is_empty() {
+                return;
+            }
+            for (fact, so_far) in &self.facts {
+                let first = self.next.len();
+                analysis.flow(edge, Source::Fact(fact), &mut self.next);
+                self.next[first..].iter_mut().for_each(|new| new.1 = so_far.then(&new.1));
+            }
+            self.calls += self.facts.len() as u64 + u64::from(holds_zero);
+            self.facts.clear();
+            if self.next.len() <= 1 {
+                self.facts.extend(self.next.pop());
+            } else {
+                self.merge_repeats();
+            }
+        }
+    }
+
+    fn merge_repeats(&mut self) {
+        if self.next.len() <= 24 {
+            for (fact, weight) in self.next.drain(..) {
+                match self.facts.iter_mut().find(|known| known.0 == fact) {
+                    Some(known) => known.1 = known.1.join(&weight),
+                    None => self.facts.push((fact, weight)),
+                }
+            }
+            return;
+        }
+        let mut merged = IndexMap::<A::Fact, A::Weight>::default();
+        merged.reserve(self.next.len());
+        for (fact, weight) in self.next.drain(..) {
+            merged.entry(fact).and_modify(|known| *known = known.join(&weight)).or_insert(weight);
+        }
+        self.facts.extend(merged);
+    }
+}

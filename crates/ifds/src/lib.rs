@@ -1,0 +1,34 @@
+//! Exact interprocedural dataflow analysis: IFDS tabulation over the exploded supergraph.
+//!
+//! Use this crate when your analysis tracks a set of facts, and each fact after a statement follows
+//! from a single fact before it: taint, null pointers, uninitialised or live variables. If facts
+//! carry values, see `ifds-ide`.
+//!
+//! Implement [`Supergraph`] on your program, or build a [`Graph`]. Implement [`IfdsProblem`], call
+//! [`solve`], and ask the [`Solution`].
+//!
+//! ```
+#![doc = include_str!("../examples/taint.rs")]
+//! ```
+
+mod builder;
+mod collections;
+#[doc(hidden)]
+pub mod engine;
+mod error;
+mod graph;
+mod hints;
+mod options;
+mod problem;
+pub mod reference;
+mod relation;
+mod solution;
+
+pub use builder::{Graph, GraphBuilder, NodeId, ProcedureId};
+pub use error::Error;
+pub use graph::{Direction, Edge, Supergraph};
+pub use hints::{Location, Touched, Untouched};
+pub use options::{Canceller, Counts, Options, Progress, Stop};
+pub use problem::{IfdsProblem, NodeOf, ProcedureOf, Seeds, Sink, Source};
+pub use relation::Relation;
+pub use solution::{Facts, Solution, SummaryEdge, solve, solve_parallel, solve_with};

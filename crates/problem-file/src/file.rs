@@ -1,0 +1,189 @@
+//! A checked problem file in memory.
+
+use bitvec::vec::BitVec;
+use ifds::{Edge, Graph, NodeId, ProcedureId};
+
+use crate::{Problem, ReadError};
+
+/// A fact of a problem file: its index in the file's `facts`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FactId(pub(crate) u32);
+
+impl FactId {
+    /// The fact with this index.
+    pub const fn new(index: u32) -> Self {
+        Self(index)
+    }
+
+    /// The fact's index.
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A problem file that has been read and checked. Nodes and procedures keep the file's numbers.
+#[derive(Debug)]
+pub struct ProblemFile {
+    pub(crate) graph: Graph,
+    pub(crate) fact_names: Vec<String>,
+    pub(crate) procedure_names: Vec<String>,
+    pub(crate) sets: Vec<FactSet>,
+    pub(crate) filters: Vec<Filter>,
+    /// The filter of each call edge.
+    pub(crate) call_filters: Vec<u32>,
+    /// By node: where its relations start. A return edge is filed under its call.
+    pub(crate) first_relation: Vec<u32>,
+    pub(crate) relations: Vec<EdgeRelation>,
+    /// The relations' killed facts, flow sources, flow targets and generated facts.
+    pub(crate) items: Vec<FactId>,
+    pub(crate) seeds: Vec<(NodeId, Vec<FactId>)>,
+    pub(crate) unbalanced_returns: bool,
+}
+
+impl ProblemFile {
+    /// Reads and checks the text of a problem file.
+    ///
+    /// # Errors
+    /// Names the first item that is malformed.
+    pub fn parse(text: &str) -> Result<Self, ReadError> {
+        crate::read::read(text)
+    }
+
+    /// The problem, with hints drawn from the structure of its edges.
+    pub fn problem(&self) -> Problem<'_> {
+        Problem { file: self, hints: Some(crate::hints::Hints::new(self)) }
+    }
+
+    /// The problem as a client with no hints would give it: only the flow functions.
+    pub fn per_fact_problem(&self) -> Problem<'_> {
+        Problem { file: self, hints: None }
+    }
+
+    /// The supergraph.
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    /// The name of a fact, if the file has it.
+    pub fn fact_name(&self, fact: FactId) -> Option<&str> {
+        self.fact_names.get(fact.index()).map(String::as_str)
+    }
+
+    /// The name of a procedure, if the file has it.
+    pub fn procedure_name(&self, procedure: ProcedureId) -> Option<&str> {
+        self.procedure_names.get(procedure.index()).map(String::as_str)
+    }
+
+    #[inline(always)]
+    pub(crate) fn relation(&self, edge: Edge<NodeId>) -> Option<&EdgeRelation> {
+        let (node, key) = EdgeKey::of(edge);
+        let &[start, end] = self.first_relation.get(node.index()..node.index() + 2)? else {
+            return None;
+        };
+        match &self.relations[start as usize..end as usize] {
+            [only] => (only.key == key).then_some(only),
+            many => many.binary_search_by_key(&key, |r| r.key).ok().map(|at| &many[at]),
+        }
+    }
+}
+
+/// Tells apart the edges that are filed under one node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct EdgeKey {
+    /// A return edge's exit, or one of the two marks below.
+    via: u32,
+    to: NodeId,
+}
+
+impl EdgeKey {
+    const WITHIN: u32 = u32::MAX;
+    const CALL: u32 = u32::MAX - 1;
+
+    #[inline(always)]
+    pub fn of(edge: Edge<NodeId>) -> (NodeId, Self) {
+        let (node, via) = match edge {
+            Edge::Call { call, .. } => (call, Self::CALL),
+            Edge::Return { call, exit, .. } => (call, exit.index() as u32),
+            _ => (edge.source(), Self::WITHIN),
+        };
+        (node, Self { via, to: edge.target() })
+    }
+}
+
+/// One edge's function. `bounds` cuts its four sorted lists out of the file's items.
+#[derive(Debug)]
+pub(crate) struct EdgeRelation {
+    pub key: EdgeKey,
+    /// 0 is the filter that keeps everything.
+    pub filter: u32,
+    pub bounds: [u32; 4],
+}
+
+impl EdgeRelation {
+    /// The facts that are killed or flow somewhere.
+    #[inline(always)]
+    pub fn touched<'f>(&self, items: &'f [FactId]) -> &'f [FactId] {
+        &items[self.bounds[0] as usize..self.bounds[2] as usize]
+    }
+
+    /// The killed facts, the flow sources, and their targets.
+    #[inline(always)]
+    pub fn parts<'f>(&self, items: &'f [FactId]) -> [&'f [FactId]; 3] {
+        let [kill, sources, targets, _] = self.bounds.map(|bound| bound as usize);
+        [&items[kill..sources], &items[sources..targets], &items[targets..2 * targets - sources]]
+    }
+
+    #[inline(always)]
+    pub fn generated<'f>(&self, items: &'f [FactId]) -> &'f [FactId] {
+        let [_, sources, targets, end] = self.bounds.map(|bound| bound as usize);
+        &items[2 * targets - sources..end]
+    }
+}
+
+/// An edge's `keep`, and the sets in its `kill`. Many edges share one.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Filter {
+    pub keep: Option<(Vec<FactId>, Vec<SetId>)>,
+    pub kill: Vec<SetId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct SetId(pub usize);
+
+impl Filter {
+    #[inline]
+    pub fn passes(&self, fact: FactId, sets: &[FactSet]) -> bool {
+        let in_any = |ids: &[SetId]| ids.iter().any(|id| sets[id.0].contains(fact));
+        let keeps =
+            |(facts, ids): &(Vec<_>, Vec<_>)| in_any(ids) || facts.binary_search(&fact).is_ok();
+        self.keep.as_ref().is_none_or(keeps) && !in_any(&self.kill)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct FactSet {
+    pub members: Vec<FactId>,
+    /// The same as bits, where that takes little more memory.
+    bits: Option<BitVec>,
+}
+
+impl FactSet {
+    pub fn new(mut members: Vec<FactId>, facts: usize) -> Self {
+        members.sort_unstable();
+        members.dedup();
+        let bits = (members.len() * 256 >= facts).then(|| {
+            let mut bits = BitVec::repeat(false, facts);
+            members.iter().for_each(|fact| bits.set(fact.index(), true));
+            bits
+        });
+        Self { members, bits }
+    }
+
+    #[inline]
+    pub fn contains(&self, fact: FactId) -> bool {
+        match &self.bits {
+            Some(bits) => bits.get(fact.index()).is_some_and(|bit| *bit),
+            None => self.members.binary_search(&fact).is_ok(),
+        }
+    }
+}

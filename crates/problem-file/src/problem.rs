@@ -1,0 +1,108 @@
+//! A problem file behind the public solver trait.
+
+use ifds::{Edge, Graph, IfdsProblem, Location, NodeId, Seeds, Sink, Source, Touched, Untouched};
+
+use crate::hints::Hints;
+use crate::{FactId, ProblemFile};
+
+/// The [`IfdsProblem`] of a [`ProblemFile`].
+#[derive(Debug)]
+pub struct Problem<'f> {
+    pub(crate) file: &'f ProblemFile,
+    pub(crate) hints: Option<Hints>,
+}
+
+impl Problem<'_> {
+    #[inline(always)]
+    fn flow(&self, edge: Edge<NodeId>, fact: Source<FactId>, out: &mut Sink<FactId>) {
+        let ProblemFile { items, filters, sets, .. } = self.file;
+        let Some(relation) = self.file.relation(edge) else { return };
+        let Source::Fact(&fact) = fact else {
+            return out.extend(relation.generated(items).iter().copied());
+        };
+        let [killed, sources, targets] = relation.parts(items);
+        if killed.get(first_at_least(killed, fact)) != Some(&fact)
+            && (relation.filter == 0 || filters[relation.filter as usize].passes(fact, sets))
+        {
+            out.push(fact);
+        }
+        let flows = sources.iter().zip(targets).skip(first_at_least(sources, fact));
+        out.extend(flows.take_while(|flow| *flow.0 == fact).map(|flow| *flow.1));
+    }
+}
+
+#[inline(always)]
+fn first_at_least(sorted: &[FactId], fact: FactId) -> usize {
+    sorted.partition_point(|&other| other < fact)
+}
+
+impl IfdsProblem for Problem<'_> {
+    type Graph = Graph;
+    type Fact = FactId;
+
+    fn graph(&self) -> &Graph {
+        &self.file.graph
+    }
+
+    fn seeds(&self, seeds: &mut Seeds<NodeId, FactId>) {
+        for (node, facts) in &self.file.seeds {
+            seeds.zero(*node);
+            facts.iter().for_each(|&fact| seeds.fact(*node, fact));
+        }
+    }
+
+    #[inline]
+    fn normal_flow(&self, from: NodeId, to: NodeId, fact: Source<FactId>, out: &mut Sink<FactId>) {
+        self.flow(Edge::Normal { from, to }, fact, out);
+    }
+
+    fn call_flow(&self, call: NodeId, entry: NodeId, fact: Source<FactId>, out: &mut Sink<FactId>) {
+        self.flow(Edge::Call { call, entry }, fact, out);
+    }
+
+    fn return_flow(
+        &self,
+        call: NodeId,
+        exit: NodeId,
+        site: NodeId,
+        fact: Source<FactId>,
+        out: &mut Sink<FactId>,
+    ) {
+        self.flow(Edge::Return { call, exit, site }, fact, out);
+    }
+
+    fn call_to_return_flow(
+        &self,
+        call: NodeId,
+        site: NodeId,
+        fact: Source<FactId>,
+        out: &mut Sink<FactId>,
+    ) {
+        self.flow(Edge::CallToReturn { call, site }, fact, out);
+    }
+
+    fn unbalanced_returns(&self) -> bool {
+        self.file.unbalanced_returns
+    }
+
+    #[inline]
+    fn location(&self, fact: &FactId) -> Location {
+        let hinted = self.hints.as_ref().and_then(|hints| hints.locations.get(fact.index()));
+        hinted.copied().unwrap_or(Location::local(0))
+    }
+
+    #[inline]
+    fn hint(&self, edge: Edge<NodeId>, touched: &mut Touched) -> Untouched {
+        let Some(hints) = &self.hints else { return Untouched::Unknown };
+        let Some(relation) = self.file.relation(edge) else { return Untouched::NonePass };
+        for fact in relation.touched(&self.file.items) {
+            touched.push(hints.locations[fact.index()]);
+        }
+        if relation.filter == 0 {
+            return Untouched::AllPass;
+        }
+        let (untouched, locations) = &hints.filters[relation.filter as usize];
+        touched.extend(locations.iter().copied());
+        *untouched
+    }
+}
