@@ -13,6 +13,10 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::failure::{Failure, Status};
 
+// The solver takes many small tables from memory that the reader has just given back.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Exact interprocedural dataflow analysis
 #[derive(Parser)]
 #[command(name = "ifds", version, after_help = EXIT_STATUS)]

@@ -5,8 +5,10 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::engine::{Analysis, Body, Context, ContextOf, DescentOf, Unweighted, View, next_nodes};
-use crate::{Direction, Edge, Error, IfdsProblem, NodeOf, ProcedureOf, Supergraph};
+use crate::engine::{
+    Analysis, Bodies, Context, ContextOf, DescentOf, Outgoing, Unweighted, View, next_nodes,
+};
+use crate::{Direction, Edge, Error, IfdsProblem, NodeOf, Supergraph};
 
 /// A fact, or `None` for zero.
 type Fact<P> = Option<<P as IfdsProblem>::Fact>;
@@ -23,8 +25,8 @@ type Caller<P> = (Start<P>, Edge<NodeOf<P>>);
 /// As [`solve`](crate::solve).
 pub fn solve<P: IfdsProblem>(problem: &P) -> Result<Solution<'_, P>, Error<NodeOf<P>>> {
     let (view, roots) = View::of(&Unweighted(problem))?;
-    let (bodies, path_edges, worklist, incoming, summary_edges, before, returned) =
-        Default::default();
+    let bodies = Bodies::new(view, problem.graph());
+    let (path_edges, worklist, incoming, summary_edges, before, returned) = Default::default();
     let mut solver = Solution {
         problem,
         view,
@@ -56,7 +58,7 @@ pub fn solve<P: IfdsProblem>(problem: &P) -> Result<Solution<'_, P>, Error<NodeO
 pub struct Solution<'p, P: IfdsProblem> {
     problem: &'p P,
     view: View,
-    bodies: HashMap<ProcedureOf<P>, Opened<'p, P>>,
+    bodies: Bodies<'p, P::Graph>,
     path_edges: HashSet<(Start<P>, Exploded<P>)>,
     worklist: Vec<(Start<P>, Exploded<P>)>,
     incoming: HashMap<Start<P>, HashSet<Caller<P>>>,
@@ -75,7 +77,7 @@ impl<P: IfdsProblem> Solution<'_, P> {
     /// The facts after the statement at `node`, as [`Solution::after`](crate::Solution::after).
     pub fn after(&self, node: NodeOf<P>) -> Option<std::collections::HashSet<P::Fact>> {
         let graph = self.problem.graph();
-        let (body, _) = self.bodies.get(&graph.procedure_of(node)?)?;
+        let procedure = graph.procedure_of(node)?;
         let (next, mut facts) = (next_nodes(graph, node), Vec::new());
         if next.is_empty() && !graph.is_call(node) {
             return self.before(node);
@@ -83,6 +85,7 @@ impl<P: IfdsProblem> Solution<'_, P> {
             facts.extend(next.iter().filter_map(|next| self.before.get(next)).flatten().cloned());
         } else {
             facts.extend(self.returned.get(&node).into_iter().flatten().cloned());
+            let body = self.view.body(graph, procedure).ok()?;
             for fact in self.before.get(&node).into_iter().flatten() {
                 body.steps(node, |edge| facts.extend(self.flow(edge, fact))).ok()?;
             }
@@ -104,12 +107,7 @@ impl<P: IfdsProblem> Solution<'_, P> {
         node: NodeOf<P>,
         fact: Fact<P>,
     ) -> Result<(), Error<NodeOf<P>>> {
-        let procedure =
-            self.problem.graph().procedure_of(node).ok_or(Error::UnknownNode { node })?;
-        let (body, exits) = self.open(procedure)?;
-        let (mut steps, mut descents, is_exit) = (Vec::new(), Vec::new(), exits.contains(&node));
-        body.steps(node, |edge| steps.push(edge))?;
-        body.descents(node, |descent| descents.push(descent))?;
+        let Outgoing { steps, descents, is_exit } = self.bodies.outgoing(node)?;
         for edge in steps {
             for next in self.flow(edge, &fact) {
                 self.propagate(&start, self.view.head(edge), next);
@@ -135,11 +133,7 @@ impl<P: IfdsProblem> Solution<'_, P> {
         fact: &Fact<P>,
         descent: DescentOf<P::Graph>,
     ) -> Result<(), Error<NodeOf<P>>> {
-        let entries = match descent.callee {
-            Context::Called(entry) => vec![entry],
-            Context::Stopped(procedure) => self.open(procedure)?.0.stops(),
-            Context::Seeded(_) => Vec::new(),
-        };
+        let entries = self.bodies.starts(descent.callee)?;
         let entering = match descent.edge {
             Some(edge) => self.flow(edge, fact),
             None => fact.is_none().then_some(None).into_iter().collect(),
@@ -177,17 +171,3 @@ impl<P: IfdsProblem> Solution<'_, P> {
         out.into_iter().map(|(fact, ())| Some(fact)).chain(fact.is_none().then_some(None)).collect()
     }
 }
-
-impl<'p, P: IfdsProblem> Solution<'p, P> {
-    fn open(&mut self, procedure: ProcedureOf<P>) -> Result<&Opened<'p, P>, Error<NodeOf<P>>> {
-        if !self.bodies.contains_key(&procedure) {
-            let body = self.view.body(self.problem.graph(), procedure)?;
-            let exits = body.exits();
-            self.bodies.insert(procedure, (body, exits));
-        }
-        Ok(&self.bodies[&procedure])
-    }
-}
-
-/// A procedure with its exits.
-type Opened<'p, P> = (Body<'p, <P as IfdsProblem>::Graph>, Vec<NodeOf<P>>);

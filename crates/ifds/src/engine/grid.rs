@@ -53,6 +53,10 @@ impl<T: Copy + Default> Grid<T> {
     #[cold]
     fn add_page(&mut self, column: usize, point: PointId) -> usize {
         let (page, end) = (self.page(column, point), self.cells.len() + self.page_length);
+        if end > self.cells.capacity() {
+            // These tables are most of the solver's memory, so they grow by less than double.
+            self.cells.reserve_exact(self.page_length * 2 + self.cells.len() / 2);
+        }
         self.cells.resize(end, T::default());
         *grown(&mut self.page_ends, page) = narrow(end);
         end - 1 - point.index() % PAGE

@@ -7,6 +7,7 @@
 #![allow(missing_docs)]
 
 mod analysis;
+mod bodies;
 mod control;
 mod grid;
 mod ids;
@@ -34,6 +35,7 @@ use std::time::Instant;
 use smallvec::SmallVec;
 
 pub use self::analysis::{Analysis, Node, Procedure, Seed, Value, Weight};
+pub use self::bodies::{Bodies, Outgoing};
 use self::control::Control;
 use self::ids::{InstanceId, RowId};
 use self::instance::Instance;

@@ -6,7 +6,7 @@ use super::ids::{RunId, Span};
 use super::numbering::{Slot, Word};
 use super::plan::{Plan, RunKind};
 use super::{Analysis, Weight};
-use crate::collections::{HashMap, IndexMap};
+use crate::collections::IndexMap;
 use crate::{Edge, Source};
 
 /// What a run does to the facts of one word. A fact in neither set is killed.
@@ -36,6 +36,16 @@ struct Exception {
     fates: Fates,
     /// The facts that some edge of the run may change, even if the whole run does not.
     touched: u64,
+    /// The mapped facts whose image is known, and those images in the order of their bits.
+    known: u64,
+    images: SmallVec<[Span; 2]>,
+}
+
+impl Exception {
+    #[inline]
+    fn rank(&self, slot: Slot) -> usize {
+        (self.known & (slot.bit() - 1)).count_ones() as usize
+    }
 }
 
 /// One run's relation, as far as facts have come to it.
@@ -109,7 +119,8 @@ impl Transfer {
     fn exception(&mut self, word: Word) -> &mut Exception {
         let at = self.find(word).unwrap_or_else(|at| {
             let fates = self.default_fates(word);
-            self.exceptions.insert(at, Exception { word, fates, touched: 0 });
+            let images = SmallVec::new();
+            self.exceptions.insert(at, Exception { word, fates, touched: 0, known: 0, images });
             at
         });
         &mut self.exceptions[at]
@@ -119,23 +130,24 @@ impl Transfer {
 /// The relations of all the runs of an instance.
 pub struct Transfers<W> {
     pub of_run: Vec<Transfer>,
-    images: HashMap<(RunId, Slot), Span>,
     pub targets: Vec<(Slot, W)>,
 }
 
 impl<W: Weight> Transfers<W> {
     pub fn new<A: Analysis>(plan: &Plan<A>) -> Self {
         let of_run = (0..plan.runs.len()).map(|run| Transfer::new(plan, RunId::new(run))).collect();
-        Self { of_run, images: HashMap::default(), targets: Vec::new() }
+        Self { of_run, targets: Vec::new() }
     }
 
     /// The image of zero or of a mapped fact, if it has been worked out.
     #[inline]
     pub fn image(&self, run: RunId, slot: Slot) -> Option<Span> {
-        match slot {
-            Slot::ZERO => self.of_run[run.index()].generated,
-            _ => self.images.get(&(run, slot)).copied(),
+        let transfer = &self.of_run[run.index()];
+        if slot == Slot::ZERO {
+            return transfer.generated;
         }
+        let exception = &transfer.exceptions[transfer.find(slot.word()).ok()?];
+        (exception.known & slot.bit() != 0).then(|| exception.images[exception.rank(slot)])
     }
 
     /// Remembers that the targets from `first` on are the image of `slot`.
@@ -153,13 +165,18 @@ impl<W: Weight> Transfers<W> {
                 self.targets.pop();
                 return Span::default();
             }
-            _ => _ = self.images.insert((run, slot), image),
+            _ => {
+                let exception = transfer.exception(slot.word());
+                exception.images.insert(exception.rank(slot), image);
+                exception.known |= slot.bit();
+            }
         }
         image
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.of_run) + size_of_val(&*self.targets) + self.images.allocation_size()
+        size_of_val(&*self.of_run)
+            + self.targets.len() * (size_of::<(Slot, W)>() + size_of::<Span>())
     }
 }
 

@@ -48,19 +48,23 @@ pub struct View {
     pub direction: Direction,
     /// Backward paths also begin where a run may stop without returning.
     from_stops: bool,
+    /// Zero gets to every return site, and from there to every exit that has a return edge.
+    covers_sites: bool,
 }
 
 impl View {
     /// The view of `analysis`, and where it starts.
     pub fn of<A: Analysis>(analysis: &A) -> Result<(Self, Roots<A>), Error<Node<A>>> {
         let (graph, direction) = (analysis.graph(), analysis.direction());
-        let mut view = Self { direction, from_stops: false };
+        let mut view =
+            Self { direction, from_stops: false, covers_sites: !analysis.unbalanced_returns() };
         let mut roots = Roots::<A>::default();
         let empty = || Root { starts: Vec::new(), facts: Vec::new(), descents: Vec::new() };
         for seed in analysis.seeds() {
             let (Seed::EntryPoint(node) | Seed::Zero(node) | Seed::Fact(node, ..)) = seed;
             let procedure = graph.procedure_of(node).ok_or(Error::SeedOffGraph { node })?;
             let root = roots.entry(procedure).or_insert_with(empty);
+            view.covers_sites &= matches!(seed, Seed::EntryPoint(_));
             match seed {
                 Seed::EntryPoint(_) if direction == Direction::Backward => {
                     view.from_stops = true;
@@ -200,7 +204,8 @@ impl<G: Supergraph> Body<'_, G> {
         for entry in graph.callees(node).filter(|_| self.view.from_stops) {
             let callee = self.callee(node, entry)?;
             let returns_from = |exit| graph.returns(node, callee).any(|pair| pair.0 == exit);
-            let last_exits = graph.exits(callee).filter(|&exit| !returns_from(exit));
+            let last_exits =
+                graph.exits(callee).filter(|&exit| !(self.view.covers_sites && returns_from(exit)));
             for callee in last_exits.map(Context::Called).chain([Context::Stopped(callee)]) {
                 let ascents = smallvec![Edge::Call { call: node, entry }];
                 visit(Descent { callee, edge: None, ascents });

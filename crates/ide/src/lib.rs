@@ -1,0 +1,24 @@
+//! IDE dataflow analysis: IFDS whose facts carry values.
+//!
+//! Use this crate when a fact alone does not say enough: not just that a variable is constant but
+//! which constant, not just that a file is tracked but its state. Each exploded edge carries a
+//! [`MicroFunction`] on a [`Lattice`] of values. Graphs, hints, options and errors are those of
+//! [`ifds`], and so is the engine.
+//!
+//! Phase I composes micro-functions into jump functions and summary functions. Phase II finds the
+//! values at procedure entries. The value at any other node is worked out when you ask for it.
+//!
+//! ```
+#![doc = include_str!("../examples/copy_constants.rs")]
+//! ```
+
+mod function;
+mod lattice;
+mod problem;
+pub mod reference;
+mod solution;
+
+pub use function::{CopyFunction, GenKill, MicroFunction};
+pub use lattice::{Bits, Flat, Lattice};
+pub use problem::{IdeProblem, NodeOf, ProcedureOf, Seeds, Sink, ValueOf};
+pub use solution::{Solution, SummaryFunction, Values, solve, solve_parallel, solve_with};

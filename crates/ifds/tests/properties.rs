@@ -1,0 +1,110 @@
+//! Seeded comparisons of the engine, the reference and the definition.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroUsize;
+
+use ifds::{Direction, Options, Relation, Stop};
+use ifds_testkit::{Size, assert_ifds_agrees, enumerate_paths, random_problem};
+
+#[test]
+fn engine_agrees_with_reference_with_and_without_hints() {
+    for (size, cases) in [(Size::TINY, 1500), (Size::SMALL, 1500), (Size::LARGE, 12)] {
+        for seed in 0..cases {
+            let mut problem = random_problem(seed, size);
+            for direction in [Direction::Forward, Direction::Backward] {
+                for has_hints in [true, false] {
+                    (problem.direction, problem.has_hints) = (direction, has_hints);
+                    let case = format!("seed {seed}, {size:?}, {direction:?}, hints {has_hints}");
+                    assert_ifds_agrees(&problem, &ifds::solve(&problem).unwrap(), &case);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn reference_agrees_with_enumerated_paths() {
+    for seed in 0..1500 {
+        let problem = random_problem(seed, Size::TINY);
+        let reference = ifds::reference::solve(&problem).unwrap();
+        let facts = |node| Some((node, BTreeSet::from_iter(reference.before(node)?)));
+        let expected: BTreeMap<_, _> = problem.graph.all_nodes().filter_map(facts).collect();
+        // Deeper stacks can only add results, and must never add one that the reference lacks.
+        let depth = (1..12).find(|&depth| enumerate_paths(&problem, depth) == expected);
+        let depth = depth.unwrap_or_else(|| panic!("seed {seed}: no depth gives the answer"));
+        assert_eq!(enumerate_paths(&problem, depth + 2), expected, "seed {seed}");
+    }
+}
+
+#[test]
+fn threads_and_schedules_change_neither_answer_nor_order() {
+    for seed in 0..60 {
+        let problem = random_problem(seed, Size::WIDE);
+        let listing = |solution: &ifds::Solution<_>| {
+            let facts = problem.graph.all_nodes().map(|node| solution.before(node));
+            let summaries = problem.graph.procedures().map(|procedure| solution.summary(procedure));
+            format!("{:?} {:?}", Vec::from_iter(facts), Vec::from_iter(summaries))
+        };
+        let expected = listing(&ifds::solve(&problem).unwrap());
+        for threads in [1, 2, 3, 8].map(|n| NonZeroUsize::new(n).unwrap()) {
+            for options in [Options::new(), Options::new().shuffle(seed)] {
+                let solution = ifds::solve_parallel(&problem, &options, threads).unwrap();
+                assert_eq!(listing(&solution), expected, "seed {seed}, {threads} threads");
+                if threads.get() == 8 {
+                    assert_ifds_agrees(&problem, &solution, &format!("seed {seed}"));
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn stopping_and_resuming_equals_one_run() {
+    let mut stops = 0;
+    for seed in 0..400 {
+        let (problem, mut rng) =
+            (random_problem(seed, Size::SMALL), fastrand::Rng::with_seed(seed));
+        let reference = ifds::reference::solve(&problem).unwrap();
+        let mut solution =
+            ifds::solve_with(&problem, &Options::new().max_steps(rng.u64(..9))).unwrap();
+        while let Some(stop) = solution.stopped() {
+            assert_eq!(stop, Stop::StepLimit);
+            for node in problem.graph.all_nodes() {
+                let Some(partial) = solution.before(node) else { continue };
+                let whole = reference.before(node).unwrap();
+                assert!(partial.iter().all(|fact| whole.contains(fact)), "seed {seed}");
+            }
+            let threads = NonZeroUsize::new(if rng.u8(..16) == 0 { 2 } else { 1 }).unwrap();
+            solution = solution
+                .resume_parallel(&Options::new().max_steps(rng.u64(1..20)), threads)
+                .unwrap();
+            stops += 1;
+        }
+        assert_ifds_agrees(&problem, &solution, &format!("seed {seed}"));
+    }
+    assert!(stops > 400);
+}
+
+#[test]
+fn relations_compose_and_unite_as_functions() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut relation = || {
+        (0..rng.u8(..6)).fold(Relation::identity(), |relation, _| match rng.u8(..4) {
+            0 => relation.generate(rng.u8(..4)),
+            1 => relation.kill(rng.u8(..4)),
+            _ => relation.flow(rng.u8(..4), rng.u8(..4)),
+        })
+    };
+    let sets =
+        || (0..32_u8).map(|bits| Vec::from_iter((0..5).filter(|fact| bits >> fact & 1 == 1)));
+    let apply =
+        |relation: &Relation<u8>, set: &[u8]| BTreeSet::from_iter(relation.apply(set.to_vec()));
+    for _ in 0..500 {
+        let (f, g) = (relation(), relation());
+        for set in sets() {
+            assert_eq!(apply(&f.then(&g), &set), apply(&g, &f.apply(set.clone())));
+            assert_eq!(apply(&f.union(&g), &set), &apply(&f, &set) | &apply(&g, &set));
+        }
+        assert_eq!(f == g, sets().all(|set| apply(&f, &set) == apply(&g, &set)));
+    }
+}
