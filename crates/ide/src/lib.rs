@@ -12,12 +12,14 @@
 #![doc = include_str!("../examples/copy_constants.rs")]
 //! ```
 
+mod check;
 mod function;
 mod lattice;
 mod problem;
 pub mod reference;
 mod solution;
 
+pub use check::{check, check_laws};
 pub use function::{CopyFunction, GenKill, MicroFunction};
 pub use lattice::{Bits, Flat, Lattice};
 pub use problem::{IdeProblem, NodeOf, ProcedureOf, Seeds, Sink, ValueOf};

@@ -1,5 +1,6 @@
 //! The trait that an IDE analysis implements.
 
+use std::fmt;
 use std::hash::Hash;
 
 use ifds::engine::{Analysis, Seed, Weight};
@@ -148,8 +149,14 @@ impl<N, F, V> Seeds<N, F, V> {
 }
 
 /// A micro-function as the engine's edge weight.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Label<M>(pub M);
+
+impl<M: fmt::Debug> fmt::Debug for Label<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
 
 impl<M: MicroFunction> Weight for Label<M> {
     type Value = M::Value;

@@ -4,8 +4,8 @@ use std::fmt;
 use std::hash::Hash;
 use std::num::NonZeroUsize;
 
-use ifds::engine::{Engine, Environment, OneThread, Threads};
-use ifds::{Counts, Error, Options, Source, Stop};
+use ifds::engine::{Detail, Engine, Environment, OneThread, Threads};
+use ifds::{Counts, Error, Options, Source, Step, Stop};
 
 use crate::problem::Labelled;
 use crate::{IdeProblem, NodeOf, ProcedureOf, ValueOf};
@@ -60,7 +60,7 @@ pub struct Solution<'p, P: IdeProblem> {
     pub(crate) engine: Engine<Labelled<'p, P>>,
 }
 
-impl<P: IdeProblem> Solution<'_, P> {
+impl<'p, P: IdeProblem> Solution<'p, P> {
     /// The values before the statement at `node`, or `None` if no path gets there.
     pub fn before(&self, node: NodeOf<P>) -> Option<Values<'_, P::Fact, ValueOf<P>>> {
         self.engine.before(node).map(|snapshot| Values(Box::new(snapshot)))
@@ -88,6 +88,24 @@ impl<P: IdeProblem> Solution<'_, P> {
                 function: e.weight.0,
             })
             .collect()
+    }
+
+    /// One of the valid paths that carry `fact` to `node`, as in [`ifds::Solution::witness`].
+    pub fn witness(
+        &self,
+        node: NodeOf<P>,
+        fact: Source<P::Fact>,
+    ) -> Option<impl Iterator<Item = Step<NodeOf<P>, P::Fact>> + use<'_, 'p, P>> {
+        self.engine.witness(node, fact, Detail::Whole)
+    }
+
+    /// The short form of a witness, as in [`ifds::Solution::trace`].
+    pub fn trace(
+        &self,
+        node: NodeOf<P>,
+        fact: &P::Fact,
+    ) -> Option<impl Iterator<Item = Step<NodeOf<P>, P::Fact>> + use<'_, 'p, P>> {
+        self.engine.witness(node, Source::Fact(fact), Detail::Trace)
     }
 
     /// The procedures that calls lead to from the seeds.

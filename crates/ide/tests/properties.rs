@@ -5,7 +5,9 @@ use std::num::NonZeroUsize;
 
 use ifds::{Direction, Edge, Graph, NodeId, Options, Source};
 use ifds_ide::{CopyFunction, IdeProblem, MicroFunction, Seeds, Sink};
-use ifds_testkit::{Fact, Seed, Size, TableProblem, assert_ide_agrees, random_problem};
+use ifds_testkit::{
+    Fact, Seed, Size, TableProblem, assert_ide_agrees, assert_valid_witness, random_problem,
+};
 
 #[test]
 fn engine_agrees_with_reference_with_and_without_hints() {
@@ -130,6 +132,25 @@ fn two_point_lattice_equals_ifds() {
                 ifds.before(node).map(|all| all.iter().copied().collect()),
                 "seed {seed}"
             );
+        }
+    }
+}
+
+#[test]
+fn witnesses_are_valid_paths_and_the_same_on_every_run() {
+    for seed in 0..300 {
+        let problem = random_problem(seed, Size::SMALL);
+        let solution = ifds_ide::solve(&problem).unwrap();
+        let shuffled = ifds_ide::solve_with(&problem, &Options::new().shuffle(seed)).unwrap();
+        for node in problem.graph.all_nodes() {
+            for (fact, _) in solution.before(node).iter().flat_map(|values| values.iter()) {
+                let steps = Vec::from_iter(solution.witness(node, Source::Fact(fact)).unwrap());
+                assert_valid_witness(&problem, &steps, (node, Some(*fact)));
+                assert!(
+                    shuffled.witness(node, Source::Fact(fact)).unwrap().eq(steps),
+                    "seed {seed}"
+                );
+            }
         }
     }
 }

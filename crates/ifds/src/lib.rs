@@ -12,6 +12,7 @@
 //! ```
 
 mod builder;
+mod check;
 mod collections;
 #[doc(hidden)]
 pub mod engine;
@@ -25,10 +26,11 @@ mod relation;
 mod solution;
 
 pub use builder::{Graph, GraphBuilder, NodeId, ProcedureId};
+pub use check::{Fault, FaultKind, check};
 pub use error::Error;
 pub use graph::{Direction, Edge, Supergraph};
 pub use hints::{Location, Touched, Untouched};
 pub use options::{Canceller, Counts, Options, Progress, Stop};
 pub use problem::{IfdsProblem, NodeOf, ProcedureOf, Seeds, Sink, Source};
 pub use relation::Relation;
-pub use solution::{Facts, Solution, SummaryEdge, solve, solve_parallel, solve_with};
+pub use solution::{Facts, Solution, Step, SummaryEdge, solve, solve_parallel, solve_with};

@@ -4,8 +4,8 @@ use std::fmt;
 use std::hash::Hash;
 use std::num::NonZeroUsize;
 
-use crate::engine::{Engine, Environment, OneThread, Threads, Unweighted};
-use crate::{Counts, Error, IfdsProblem, NodeOf, Options, ProcedureOf, Source, Stop};
+use crate::engine::{Detail, Engine, Environment, OneThread, Threads, Unweighted};
+use crate::{Counts, Edge, Error, IfdsProblem, NodeOf, Options, ProcedureOf, Source, Stop};
 
 /// Solves `problem` on the calling thread.
 ///
@@ -85,6 +85,29 @@ impl<'p, P: IfdsProblem> Solution<'p, P> {
                 target: e.target,
             })
             .collect()
+    }
+
+    /// Why `fact` holds before `node`: an interprocedurally valid path to it from a seed, through
+    /// every callee on the way. `None` if it does not hold, or if the solution is partial.
+    ///
+    /// The path is the same on every run of one build. It is rebuilt as you iterate, since it can
+    /// be exponentially long.
+    pub fn witness(
+        &self,
+        node: NodeOf<P>,
+        fact: Source<P::Fact>,
+    ) -> Option<impl Iterator<Item = Step<NodeOf<P>, P::Fact>> + use<'_, 'p, P>> {
+        self.engine.witness(node, fact, Detail::Whole)
+    }
+
+    /// A [`witness`](Self::witness) for people to read: it begins where the fact arises, and passes
+    /// over the calls that hand it back unchanged.
+    pub fn trace(
+        &self,
+        node: NodeOf<P>,
+        fact: &P::Fact,
+    ) -> Option<impl Iterator<Item = Step<NodeOf<P>, P::Fact>> + use<'_, 'p, P>> {
+        self.engine.witness(node, Source::Fact(fact), Detail::Trace)
     }
 
     /// The procedures that calls lead to from the seeds.
@@ -191,4 +214,17 @@ pub struct SummaryEdge<'s, N, F> {
     pub end: N,
     /// The fact there.
     pub target: &'s F,
+}
+
+/// One node of the exploded supergraph on a path, in the order in which facts flow.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Step<N, F> {
+    /// The edge that led here. `None` where the path starts: at a seed, or, going backward, at a
+    /// place inside a callee where the run may end.
+    pub edge: Option<Edge<N>>,
+    /// The node.
+    pub node: N,
+    /// The fact that holds before it, or `None` for zero.
+    pub fact: Option<F>,
 }

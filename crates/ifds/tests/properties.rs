@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 
 use ifds::{Direction, Options, Relation, Stop};
-use ifds_testkit::{Size, assert_ifds_agrees, enumerate_paths, random_problem};
+use ifds_testkit::{
+    Size, assert_ifds_agrees, assert_valid_witness, enumerate_paths, random_problem,
+};
 
 #[test]
 fn engine_agrees_with_reference_with_and_without_hints() {
@@ -106,5 +108,31 @@ fn relations_compose_and_unite_as_functions() {
             assert_eq!(apply(&f.union(&g), &set), &apply(&f, &set) | &apply(&g, &set));
         }
         assert_eq!(f == g, sets().all(|set| apply(&f, &set) == apply(&g, &set)));
+    }
+}
+
+#[test]
+fn witnesses_are_valid_paths_and_the_same_on_every_run() {
+    for (size, cases) in [(Size::SMALL, 600), (Size::WIDE, 10)] {
+        for seed in 0..cases {
+            let mut problem = random_problem(seed, size);
+            problem.has_hints = seed % 3 != 0;
+            let solution = ifds::solve(&problem).unwrap();
+            let shuffled = ifds::solve_with(&problem, &Options::new().shuffle(seed)).unwrap();
+            for node in problem.graph.all_nodes() {
+                for fact in (0..problem.locations.len()).map(Some).chain([None]) {
+                    let holds = solution
+                        .before(node)
+                        .is_some_and(|all| fact.is_none_or(|f| all.contains(&f)));
+                    let witness = solution.witness(node, fact.as_ref().into()).map(Vec::from_iter);
+                    assert_eq!(witness.is_some(), holds, "seed {seed}");
+                    assert_eq!(
+                        witness,
+                        shuffled.witness(node, fact.as_ref().into()).map(Vec::from_iter)
+                    );
+                    witness.inspect(|steps| assert_valid_witness(&problem, steps, (node, fact)));
+                }
+            }
+        }
     }
 }

@@ -7,7 +7,7 @@ mod random;
 mod shapes;
 mod table;
 
-pub use agree::{assert_ide_agrees, assert_ifds_agrees};
+pub use agree::{assert_ide_agrees, assert_ifds_agrees, assert_valid_witness};
 pub use function::Shuffle;
 pub use paths::enumerate_paths;
 pub use random::{Size, random_problem, random_problem_from};

@@ -7,15 +7,18 @@
 #![allow(missing_docs)]
 
 mod analysis;
+mod audit;
 mod bodies;
 mod control;
 mod grid;
+mod hops;
 mod ids;
 mod instance;
 mod locks;
 mod numbering;
 mod path_edges;
 mod plan;
+mod proofs;
 mod query;
 mod rows;
 mod schedule;
@@ -27,16 +30,19 @@ mod touches;
 mod transfer;
 mod values;
 mod view;
+mod witness;
 mod worklist;
 
-use std::sync::{Mutex, RwLock};
+use std::sync::{Mutex, OnceLock, RwLock};
 use std::time::Instant;
 
 use smallvec::SmallVec;
 
 pub use self::analysis::{Analysis, Node, Procedure, Seed, Value, Weight};
+pub use self::audit::{Audit, audit};
 pub use self::bodies::{Bodies, Outgoing};
 use self::control::Control;
+use self::hops::{Predecessors, State};
 use self::ids::{InstanceId, RowId};
 use self::instance::Instance;
 use self::numbering::{Numbering, Slot};
@@ -48,7 +54,8 @@ use self::tabulate::{Shared, Tabulation};
 pub use self::threads::{Executor, OneThread, Threads};
 use self::values::{EntryValues, Evaluated, Evaluation};
 pub use self::view::{Body, Context, ContextOf, Descent, DescentOf, Root, Roots, View, next_nodes};
-use crate::collections::{IndexMap, IndexSet};
+pub use self::witness::{Detail, Witness};
+use crate::collections::{HashSet, IndexMap, IndexSet};
 pub use crate::problem::Unweighted;
 use crate::{Counts, Error, Options, Stop};
 
@@ -59,6 +66,8 @@ pub struct Engine<A: Analysis> {
     /// The seeded instances come first.
     instances: Vec<Instance<A>>,
     seeded: usize,
+    seeds: HashSet<State>,
+    predecessors: OnceLock<Predecessors>,
     instances_of: IndexMap<Procedure<A>, SmallVec<[InstanceId; 2]>>,
     callees_first: Vec<InstanceId>,
     /// The instances with path edges to tabulate, and those with values to pass on.
@@ -131,6 +140,8 @@ impl<A: Analysis> Engine<A> {
             callees_first: postorder(&instances),
             instances,
             seeded: roots.len(),
+            seeds: HashSet::default(),
+            predecessors: OnceLock::new(),
             instances_of,
             to_tabulate: (0..roots.len()).map(InstanceId::new).collect(),
             to_evaluate: Vec::new(),
@@ -150,9 +161,15 @@ impl<A: Analysis> Engine<A> {
             let numbering = if location.is_global() { &mut self.globals } else { &mut *locals };
             let row = tables.rows.then(RowId::FROM_ZERO, &A::Weight::constant(value));
             batch.clear();
-            batch.push_row(numbering.intern(fact, location), row);
+            let slot = numbering.intern(fact, location);
+            batch.push_row(slot, row);
             batch.push_row(Slot::ZERO, RowId::FROM_ZERO);
             let place = plan.place(node).expect("the plan starts at every seed");
+            self.seeds.insert(State {
+                instance: InstanceId::new(instance),
+                point: place.point,
+                slot,
+            });
             tables.path_edges.propagate(place.point, &batch, &mut tables.rows);
         }
         tables.path_edges.risen.clear();

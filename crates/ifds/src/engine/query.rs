@@ -149,11 +149,11 @@ impl<A: Analysis> Engine<A> {
     }
 
     #[inline]
-    fn fact<'e>(&'e self, instance: &'e Instance<A>, slot: Slot) -> &'e A::Fact {
+    pub(super) fn fact<'e>(&'e self, instance: &'e Instance<A>, slot: Slot) -> &'e A::Fact {
         if slot.is_global() { &self.globals } else { &instance.locals }.get(slot).0
     }
 
-    fn slot(&self, instance: &Instance<A>, fact: &A::Fact) -> Option<Slot> {
+    pub(super) fn slot(&self, instance: &Instance<A>, fact: &A::Fact) -> Option<Slot> {
         let is_global = self.analysis.location(fact).is_global();
         if is_global { &self.globals } else { &instance.locals }.find(fact)
     }

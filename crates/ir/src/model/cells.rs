@@ -1,0 +1,371 @@
+//! Cuts memory into cells, and decides how far each one travels.
+
+use std::ops::Range;
+
+use hashbrown::HashMap;
+use ifds::NodeId;
+
+use super::control::Control;
+use super::inclusion::{ALL_BYTES, Bytes, Offset, Target, overlap};
+use super::points_to::{PointsTo, known_length};
+use crate::{
+    CellId, Expression, FunctionId, ObjectId, Operand, Program, Shape, Statement, Storage, Type,
+    VariableId,
+};
+
+/// An object with more fields than this in use is one cell.
+const MOST_FIELDS: usize = 64;
+/// Every write through a lost pointer touches each escaped cell that is kept apart. These bound
+/// the product of such cells and the nodes in their scope, for a function and for the program.
+const LOCAL_BUDGET: usize = 100_000;
+const GLOBAL_BUDGET: usize = 500_000;
+/// How many struct copies in a row keep their fields apart.
+const COPY_ROUNDS: usize = 4;
+
+/// A variable or part of an object: the unit that client analyses have facts about.
+#[derive(Clone, Copy, Debug)]
+pub struct Cell {
+    pub(crate) place: Place,
+    pub(crate) ty: Type,
+    pub(crate) function: Option<FunctionId>,
+    pub(crate) is_global: bool,
+    pub(crate) is_single: bool,
+    pub(crate) is_escaped: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    Variable(VariableId),
+    Field(ObjectId, Bytes),
+    /// The bytes of an object that are in no field.
+    Rest(ObjectId),
+    /// All memory that lost pointers may reach.
+    Lost,
+}
+
+impl Cell {
+    /// The type of its value. Memory that is used as several types is an aggregate.
+    pub fn ty(&self) -> Type {
+        self.ty
+    }
+
+    /// The function whose variable or object it is.
+    pub fn function(&self) -> Option<FunctionId> {
+        self.function
+    }
+
+    /// Whether any function may reach it without being handed a pointer.
+    pub fn is_global(&self) -> bool {
+        self.is_global
+    }
+
+    /// Whether it stands for one location at a time, so that a write can replace its value.
+    pub fn is_single(&self) -> bool {
+        self.is_single
+    }
+
+    /// The variable that it is.
+    pub fn variable(&self) -> Option<VariableId> {
+        if let Place::Variable(variable) = self.place { Some(variable) } else { None }
+    }
+
+    /// The object that it is part of.
+    pub fn object(&self) -> Option<ObjectId> {
+        if let Place::Field(object, _) | Place::Rest(object) = self.place {
+            Some(object)
+        } else {
+            None
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> Bytes {
+        if let Place::Field(_, bytes) = self.place { bytes } else { ALL_BYTES }
+    }
+}
+
+#[derive(Debug)]
+pub struct Cells {
+    pub all: Vec<Cell>,
+    pub lost: CellId,
+    /// By object: its fields in order, and then its rest if it has one.
+    of_object: Vec<Range<u32>>,
+    /// For each call: the objects that are not global and that its callees can reach.
+    pub handed: HashMap<NodeId, Vec<ObjectId>>,
+    /// The escaped cells that are kept apart from lost memory, by function.
+    pub escaped: HashMap<Option<FunctionId>, Vec<CellId>>,
+}
+
+impl Cells {
+    pub fn new(
+        program: &Program,
+        points_to: &PointsTo,
+        control: &Control,
+        components: &[Vec<FunctionId>],
+    ) -> Self {
+        let _span = tracing::info_span!("cells").entered();
+        let pointees =
+            |operand| points_to.targets(operand).into_iter().flatten().map(|target| target.object);
+        let objects = || (0..program.objects.len()).map(ObjectId::new);
+        let globals = (0..program.variables.len())
+            .map(VariableId::new)
+            .filter(|&id| program[id].function.is_none());
+        let roots = objects().filter(|&id| program[id].function.is_none());
+        let mut is_global = Vec::from_iter(objects().map(|id| program[id].function.is_none()));
+        for object in points_to
+            .reach(roots.chain(globals.map(Operand::Variable).flat_map(pointees)), |_| false)
+        {
+            is_global[object.index()] = true;
+        }
+
+        let mut component_of = vec![0; program.functions.len()];
+        components
+            .iter()
+            .enumerate()
+            .for_each(|(index, all)| all.iter().for_each(|id| component_of[id.index()] = index));
+        let (mut handed, mut is_reentered, mut is_recursive) =
+            (HashMap::new(), vec![false; is_global.len()], vec![false; components.len()]);
+        for &node in control.calls.iter().flatten() {
+            let (Statement::Call(call), site) = (&program[node].statement, &control.sites[&node])
+            else {
+                continue;
+            };
+            let own = component_of[program[node].function.index()];
+            let recurs = site.entered().any(|callee| component_of[callee.index()] == own);
+            is_recursive[own] |= recurs;
+            let operands = call
+                .arguments
+                .iter()
+                .map(|argument| argument.0)
+                .chain(call.result.map(Operand::Variable));
+            let objects =
+                points_to.reach(operands.flat_map(pointees), |object| is_global[object.index()]);
+            for object in objects.iter().filter(|_| recurs) {
+                is_reentered[object.index()] |=
+                    program[*object].function.is_some_and(|f| component_of[f.index()] == own);
+            }
+            if !objects.is_empty() && !site.bodies.is_empty() {
+                handed.insert(node, objects);
+            }
+        }
+
+        let variable = |(id, variable): (usize, &crate::Variable)| {
+            let (place, function) = (Place::Variable(VariableId::new(id)), variable.function);
+            Cell {
+                place,
+                ty: variable.ty,
+                function,
+                is_global: function.is_none(),
+                is_single: true,
+                is_escaped: false,
+            }
+        };
+        let mut all = Vec::from_iter(program.variables.iter().enumerate().map(variable));
+        let lost = CellId::new(all.len());
+        all.push(Cell {
+            place: Place::Lost,
+            ty: Type::Aggregate,
+            function: None,
+            is_global: true,
+            is_single: false,
+            is_escaped: true,
+        });
+        let mut cells = Self { all, lost, of_object: Vec::new(), handed, escaped: HashMap::new() };
+        let (mut accesses, is_used) = accesses(program, points_to, control);
+        for id in objects() {
+            let (object, is_global) = (&program[id], is_global[id.index()]);
+            let in_recursion = object
+                .function
+                .is_some_and(|function| is_recursive[component_of[function.index()]]);
+            let is_single = match object.storage {
+                Storage::Stack => !(is_reentered[id.index()] || is_global && in_recursion),
+                storage => storage == Storage::Static,
+            };
+            let whole = Cell {
+                place: Place::Rest(id),
+                ty: Type::Aggregate,
+                function: object.function,
+                is_global,
+                is_single,
+                is_escaped: points_to.is_escaped(id),
+            };
+            let first = cells.all.len() as u32;
+            if is_used[id.index()] {
+                cells.add_object(program, id, whole, std::mem::take(&mut accesses[id.index()]));
+            }
+            cells.of_object.push(first..cells.all.len() as u32);
+        }
+        cells
+    }
+
+    fn add_object(
+        &mut self,
+        program: &Program,
+        id: ObjectId,
+        whole: Cell,
+        accesses: Vec<(Bytes, Type)>,
+    ) {
+        let (object, mut fields) = (&program[id], merge_overlaps(accesses));
+        if fields.len() > MOST_FIELDS || object.storage == Storage::Arguments {
+            fields.clear();
+        }
+        match object.storage {
+            Storage::Constant | Storage::Foreign | Storage::Code(_) => return,
+            Storage::Heap | Storage::Arguments if whole.is_escaped => return,
+            _ if whole.is_escaped => {
+                let budget = object.function.map_or(GLOBAL_BUDGET / program.nodes.len(), |f| {
+                    LOCAL_BUDGET / program[f].nodes.len()
+                });
+                let escaped = self.escaped.entry(object.function).or_default();
+                if escaped.len() + fields.len() > budget {
+                    return;
+                }
+                escaped.extend((self.all.len()..).take(fields.len()).map(CellId::new));
+            }
+            _ => {}
+        }
+        let covered: u64 = fields.iter().map(|((start, end), _)| u64::from(end - start)).sum();
+        self.all.extend(fields.into_iter().map(|(bytes, ty)| Cell {
+            place: Place::Field(id, bytes),
+            ty,
+            ..whole
+        }));
+        // The rest of an escaped object is lost memory.
+        if !whole.is_escaped && object.size.is_none_or(|size| covered < size.into()) {
+            let is_dynamic = program.is_dynamic(id);
+            self.all.push(Cell { ty: if is_dynamic { Type::Dynamic } else { whole.ty }, ..whole });
+        }
+    }
+
+    pub fn of_object(&self, object: ObjectId) -> impl Iterator<Item = CellId> + use<> {
+        self.of_object[object.index()].clone().map(CellId)
+    }
+
+    /// The cells that hold some of these bytes, and whether fields hold them all.
+    pub fn overlapping(
+        &self,
+        object: ObjectId,
+        bytes: Bytes,
+    ) -> (impl Iterator<Item = CellId>, bool) {
+        let field_bytes = |id: CellId| {
+            if let Place::Field(_, bytes) = self.all[id.index()].place { Some(bytes) } else { None }
+        };
+        let fields = self.of_object(object).filter_map(field_bytes);
+        let covered: u32 =
+            fields.map(|field| field.1.min(bytes.1).saturating_sub(field.0.max(bytes.0))).sum();
+        let is_covered = covered == bytes.1 - bytes.0;
+        (
+            self.of_object(object).filter(move |&id| {
+                field_bytes(id).map_or(!is_covered, |field| overlap(field, bytes))
+            }),
+            is_covered,
+        )
+    }
+}
+
+/// By object: the scalars that are read or written at known offsets, and whether it is used at all.
+fn accesses(
+    program: &Program,
+    points_to: &PointsTo,
+    control: &Control,
+) -> (Vec<Vec<(Bytes, Type)>>, Vec<bool>) {
+    let mut accesses = vec![Vec::new(); program.objects.len()];
+    let mut is_used = Vec::from_iter(
+        program
+            .objects
+            .iter()
+            .map(|object| object.function.is_some_and(|f| points_to.is_live[f.index()])),
+    );
+    let targets = |pointer| points_to.targets(pointer).into_iter().flatten();
+    let exact = |pointer| {
+        targets(pointer).filter_map(|Target { object, offset }| {
+            if let Offset::At(at) = offset { Some((object, at)) } else { None }
+        })
+    };
+    let mut copies = Vec::new();
+    for (node, _) in program.nodes.iter().zip(&control.is_reached).filter(|pair| *pair.1) {
+        node.statement.for_each_operand(|operand| {
+            targets(operand).for_each(|target| is_used[target.object.index()] = true)
+        });
+        let (address, ty, size) = match node.statement {
+            Statement::Assign(target, Expression::Load { address, size, .. }) => {
+                (address, program[target].ty, size)
+            }
+            Statement::Store { address, ty, size, .. } => (address, ty, size),
+            Statement::CopyMemory { to, from, length } => {
+                let pairs = exact(to)
+                    .flat_map(|to| exact(from).flat_map(move |from| [(to, from), (from, to)]));
+                copies.extend(pairs.filter_map(|pair| Some((pair, known_length(length)?))));
+                continue;
+            }
+            _ => continue,
+        };
+        for (object, at) in exact(address).filter(|_| ty != Type::Aggregate && size > 0) {
+            let access = ((at, at.saturating_add(size)), ty);
+            let known = &mut accesses[object.index()];
+            if known.last() != Some(&access)
+                && program[object].size.is_none_or(|size| access.0.1 <= size)
+            {
+                known.push(access);
+            }
+        }
+    }
+    for (id, object) in program.objects.iter().enumerate() {
+        // A named scalar has a cell even if nothing uses it, so that reports can list it.
+        let shape = object
+            .declaration
+            .as_ref()
+            .and_then(|declaration| declaration.shape)
+            .map(|shape| &program[shape]);
+        if let (Some(size @ 1..=8), Some(Shape::Scalar { .. }), true) =
+            (object.size, shape, accesses[id].is_empty())
+        {
+            let is_integer =
+                object.initial.iter().all(|part| matches!(part.value, Operand::Integer(_)));
+            accesses[id]
+                .push(((0, size), if is_integer { Type::Integer(size * 8) } else { Type::Float }));
+            is_used[id] |= object.function.is_none();
+        }
+        accesses[id].sort_unstable_by_key(|access| access.0);
+        accesses[id].dedup();
+    }
+    for _ in 0..COPY_ROUNDS {
+        for &(((to, to_start), (from, from_start)), length) in &copies {
+            if accesses[from.index()].len().max(accesses[to.index()].len()) > MOST_FIELDS {
+                continue;
+            }
+            for ((start, end), ty) in accesses[from.index()].clone() {
+                let moved = |at: u32| {
+                    at.checked_sub(from_start).filter(|&into| into <= length)?.checked_add(to_start)
+                };
+                let access = moved(start).zip(moved(end)).map(|bytes| (bytes, ty));
+                let known = &mut accesses[to.index()];
+                known.extend(
+                    access.filter(|access| !known.iter().any(|other| overlap(other.0, access.0))),
+                );
+            }
+        }
+    }
+    (accesses, is_used)
+}
+
+/// Accesses that overlap without being the same make one cell of no particular type.
+fn merge_overlaps(mut accesses: Vec<(Bytes, Type)>) -> Vec<(Bytes, Type)> {
+    accesses.sort_unstable_by_key(|access| access.0);
+    accesses.dedup_by(|next, kept| {
+        let overlaps = overlap(next.0, kept.0);
+        if overlaps && next != kept {
+            *kept = ((kept.0.0, kept.0.1.max(next.0.1)), Type::Aggregate);
+        }
+        overlaps
+    });
+    accesses
+}
+
+impl Program {
+    /// Whether `object` is an array of a dynamically typed function.
+    fn is_dynamic(&self, object: ObjectId) -> bool {
+        let result = self[object].function.and_then(|function| self[function].result);
+        self[object].storage == Storage::Heap
+            && result.is_some_and(|result| self[result].ty == Type::Dynamic)
+    }
+}

@@ -1,0 +1,154 @@
+//! What a supergraph edge does to cells.
+
+use ifds::Untouched;
+
+use crate::{BinaryOp, CellId, Model, Predicate, Width};
+
+/// An operand once pointers are resolved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Term {
+    /// What the cell holds at the start of the edge.
+    Cell(CellId),
+    /// An integer, sign-extended from its width.
+    Integer(i64),
+    /// The null pointer.
+    Null,
+    /// Something that is neither null nor a known integer.
+    NonNull,
+    /// What a cell holds before its first assignment. In a dynamic cell that is null.
+    Unset,
+    /// Anything at all.
+    Unknown,
+}
+
+impl Term {
+    /// The cell, if it is one.
+    pub fn cell(self) -> Option<CellId> {
+        if let Term::Cell(cell) = self { Some(cell) } else { None }
+    }
+}
+
+/// What is written to a cell. A client that does not know a kind must take it as any value that
+/// depends on its [`sources`](Self::sources).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Value {
+    /// Exactly this. A source cell has the target's type.
+    Copy(Term),
+    /// Arithmetic in the target's width.
+    Binary(BinaryOp, Term, Term),
+    /// 1 if the comparison holds, else 0.
+    Compare(Predicate, Term, Term),
+    /// An integer of the given width, cut or extended with its sign.
+    SignExtend(Term, Width),
+    /// An integer of the given width, cut or extended with zeros.
+    ZeroExtend(Term, Width),
+    /// A pointer into the object that the cell points to.
+    Offset(CellId),
+    /// Some of the cell's bytes, perhaps among others.
+    Part(CellId),
+    /// Something computed from the cell.
+    Derived(CellId),
+}
+
+impl Value {
+    /// The cells that it depends on.
+    #[inline]
+    pub fn sources(self) -> impl Iterator<Item = CellId> {
+        let (a, b) = match self {
+            Value::Copy(a) | Value::SignExtend(a, _) | Value::ZeroExtend(a, _) => (a.cell(), None),
+            Value::Binary(_, a, b) | Value::Compare(_, a, b) => (a.cell(), b.cell()),
+            Value::Offset(a) | Value::Part(a) | Value::Derived(a) => (Some(a), None),
+        };
+        a.into_iter().chain(b)
+    }
+
+    /// Whether it depends on `cell`.
+    #[inline]
+    pub fn reads(self, cell: CellId) -> bool {
+        self.sources().any(|source| source == cell)
+    }
+}
+
+/// How sure it is that a write happens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Certainty {
+    /// The old value is gone. Where a cell has several such writes, one of them happens.
+    Certain,
+    /// The cell is one of a pointer's several targets, or stands for several locations.
+    Possible,
+    /// The cell lies in memory of which some unknown part is written: an array, a library's buffer,
+    /// or what lost pointers reach.
+    Blurred,
+}
+
+/// One of an edge's parallel writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Write {
+    /// The cell, at the end of the edge.
+    pub target: CellId,
+    /// The value, from the cells at the start of the edge.
+    pub value: Value,
+    /// Whether the old value may stay.
+    pub certainty: Certainty,
+}
+
+/// What one edge does: cells keep their values if it [`carries`](Self::carries) them, and also get
+/// the values of its [`writes`](Self::writes).
+#[derive(Clone, Copy, Debug)]
+pub struct Effect<'m> {
+    pub(super) model: &'m Model,
+    pub(super) untouched: Untouched,
+    pub(super) writes: &'m [Write],
+    /// Both sorted.
+    pub(super) dropped: &'m [CellId],
+    pub(super) handed: &'m [CellId],
+    pub(super) uses: &'m [CellId],
+}
+
+impl<'m> Effect<'m> {
+    /// The writes.
+    #[inline]
+    pub fn writes(&self) -> &'m [Write] {
+        self.writes
+    }
+
+    /// The cells whose values matter for more than the writes: conditions, addresses, indices, and
+    /// what goes to code outside the program.
+    pub fn uses(&self) -> &'m [CellId] {
+        self.uses
+    }
+
+    /// Whether what `cell` holds at the start of the edge may still be there at its end. It is not
+    /// if the cell is overwritten, is a spent temporary, or takes the other way past a call.
+    #[inline]
+    pub fn carries(&self, cell: CellId) -> bool {
+        let by_default = match self.untouched {
+            Untouched::AllPass => true,
+            Untouched::LocalsPass => !self.model[cell].is_global,
+            Untouched::GlobalsPass => self.model[cell].is_global,
+            _ => false,
+        };
+        (by_default || self.handed.binary_search(&cell).is_ok())
+            && self.dropped.binary_search(&cell).is_err()
+    }
+
+    /// What becomes of the cells that are not [`touched`](Self::touched).
+    pub fn untouched(&self) -> Untouched {
+        self.untouched
+    }
+
+    /// The cells that are read by a write, written, dropped, or handed across a call. Some repeat.
+    #[inline]
+    pub fn touched(&self) -> impl Iterator<Item = CellId> + use<'m> {
+        let unreplaced =
+            |write: &Write| (write.certainty != Certainty::Certain).then_some(write.target);
+        let written = self
+            .writes
+            .iter()
+            .flat_map(move |write| write.value.sources().chain(unreplaced(write)));
+        written.chain(self.dropped.iter().chain(self.handed).copied())
+    }
+}

@@ -1,0 +1,226 @@
+//! Turns statements into writes and uses.
+
+use ifds::NodeId;
+
+use super::Certainty::{Blurred, Certain};
+use super::cells::Place;
+use super::library::{Behaviour, Returns, Special};
+use super::memory::{Lowering, blur, blurred, initial, term};
+use super::{Term, Value};
+use crate::{Call, Callee, CellId, Expression, FunctionId, Operand, Statement, Type};
+
+impl Lowering<'_> {
+    /// The globals' first values.
+    pub fn initialise(&mut self) {
+        for (id, cell) in
+            self.cells.all.iter().enumerate().filter(|entry| entry.1.function.is_none())
+        {
+            let value = match cell.place {
+                Place::Variable(_) => Term::Unset,
+                Place::Field(object, bytes) => initial(self.program, object, bytes),
+                Place::Rest(_) | Place::Lost => Term::Unknown,
+            };
+            self.write(CellId::new(id), Value::Copy(value), Certain);
+        }
+    }
+
+    /// Any statement but a call.
+    pub fn statement(&mut self, statement: &Statement) {
+        match *statement {
+            Statement::Assign(target, ref expression) => self.assign(target.into(), expression),
+            Statement::Phi(ref pairs) => {
+                pairs.iter().for_each(|&(target, value)| self.copy(target.into(), value))
+            }
+            Statement::Reserve(object) => self.create(object, Term::Unset),
+            Statement::Store { address, value, ty, size, is_volatile } => {
+                let value = Value::Copy(term(value));
+                let is_plain = !is_volatile && ty != Type::Aggregate;
+                self.store(
+                    address,
+                    if is_plain { value } else { blurred(value, Type::Aggregate) },
+                    Some(size),
+                );
+                self.uses.extend(value.sources().filter(|_| is_volatile));
+            }
+            Statement::CopyMemory { to, from, length } => self.copy_memory(to, from, length),
+            Statement::SetMemory { to, byte, length } => self.set_memory(to, byte, length),
+            Statement::Branch(condition) => self.use_operand(condition),
+            Statement::Return(value) => {
+                let result = self.program[self.function].result;
+                result
+                    .zip(value)
+                    .into_iter()
+                    .for_each(|(result, value)| self.copy(result.into(), value));
+            }
+            Statement::Nop | Statement::Throw | Statement::Call(_) => {}
+        }
+    }
+
+    fn copy(&mut self, target: CellId, value: Operand) {
+        self.write(target, Value::Copy(term(value)), Certain);
+    }
+
+    fn assign(&mut self, target: CellId, expression: &Expression) {
+        let offset = |base| term(base).cell().map_or(Value::Copy(term(base)), Value::Offset);
+        let value = match *expression {
+            Expression::Copy(value) => Value::Copy(term(value)),
+            Expression::Binary(op, a, b) => Value::Binary(op, term(a), term(b)),
+            Expression::Compare(predicate, a, b) => Value::Compare(predicate, term(a), term(b)),
+            Expression::SignExtend(a, width) => Value::SignExtend(term(a), width),
+            Expression::ZeroExtend(a, width) => Value::ZeroExtend(term(a), width),
+            Expression::Select(condition, a, b) => {
+                self.use_operand(condition);
+                self.copy(target, a);
+                Value::Copy(term(b))
+            }
+            Expression::Field(base, _) => offset(base),
+            Expression::Element { base, ref indices, .. } => {
+                indices.iter().for_each(|&index| self.use_operand(index));
+                offset(base)
+            }
+            Expression::Load { address, size, is_volatile } => {
+                return self.load(target, address, size, is_volatile);
+            }
+            Expression::Allocate(object) => {
+                let is_dynamic = self.cells.all[target.index()].ty == Type::Dynamic;
+                self.create(object, if is_dynamic { Term::NonNull } else { Term::Unknown });
+                Value::Copy(Term::NonNull)
+            }
+            Expression::Mix(ref parts) => {
+                parts
+                    .iter()
+                    .filter_map(|&part| term(part).cell())
+                    .for_each(|cell| self.write(target, Value::Derived(cell), Certain));
+                Value::Copy(Term::Unknown)
+            }
+        };
+        self.write(target, value, Certain);
+    }
+
+    /// Passes the arguments, and anything for the parameters that get none.
+    pub fn enter(&mut self, arguments: &[(Operand, Type)], callee: FunctionId) {
+        let (callee, mut arguments) =
+            (&self.program[callee], arguments.iter().map(|argument| argument.0));
+        for &parameter in &callee.parameters {
+            self.copy(parameter.into(), arguments.next().unwrap_or(Operand::Unknown));
+        }
+        let Some(extra) = callee.extra_arguments else { return };
+        let cell = self.cells.of_object(extra).next().unwrap_or(self.cells.lost);
+        self.writes.push(blur(cell, Value::Copy(Term::Unknown)));
+        self.writes.extend(
+            arguments
+                .filter_map(|argument| term(argument).cell())
+                .map(|source| blur(cell, Value::Part(source))),
+        );
+    }
+
+    /// What a callee without a body does. `result` is `None` on the way to a handler.
+    pub fn library_call(
+        &mut self,
+        node: NodeId,
+        call: &Call,
+        behaviour: Behaviour,
+        result: Option<CellId>,
+    ) {
+        let argument = |position: usize| {
+            call.arguments.get(position).map_or(Operand::Unknown, |argument| argument.0)
+        };
+        let mut inputs = Vec::new();
+        for (position, &(value, ty)) in call.arguments.iter().enumerate() {
+            self.use_operand(value);
+            inputs.extend(term(value).cell());
+            let is_read = ty.holds_pointers()
+                && !(position == 0 && matches!(behaviour.special, Special::Copies | Special::Sets));
+            if is_read {
+                let access = self.access(value, None);
+                let cells = Vec::from_iter(
+                    access
+                        .hits
+                        .iter()
+                        .map(|hit| hit.cell)
+                        .chain(access.is_lost.then_some(self.cells.lost)),
+                );
+                self.uses.extend(&cells);
+                inputs.extend(cells);
+                access.is_lost.then(|| self.use_escaped());
+            }
+        }
+        inputs.sort_unstable();
+        inputs.dedup();
+        let derived = Vec::from_iter(
+            inputs.iter().copied().map(Value::Derived).chain([Value::Copy(Term::Unknown)]),
+        );
+
+        if behaviour.is_unknown() {
+            // Its arguments have escaped, so this is all that it can reach.
+            self.use_escaped();
+            self.uses.push(self.cells.lost);
+            self.clobber(&derived);
+        }
+        for (position, &(value, ty)) in
+            call.arguments.iter().enumerate().filter(|_| !behaviour.is_unknown())
+        {
+            if ty.holds_pointers()
+                && (behaviour.writes.contains(position)
+                    || behaviour.stores_pointer.is_some_and(|pair| pair.0 == position))
+            {
+                self.store_any(value, &derived, None);
+            }
+        }
+        match behaviour.special {
+            Special::Copies => self.copy_memory(argument(0), argument(1), argument(2)),
+            Special::Sets => self.set_memory(argument(0), argument(1), argument(2)),
+            _ => {}
+        }
+        if let Some(fresh) =
+            self.points_to.callees[&node].fresh.filter(|_| behaviour.returns == Returns::Fresh)
+        {
+            self.create(fresh, Term::Unknown);
+            let contents = Vec::from_iter(
+                inputs
+                    .iter()
+                    .filter(|cell| self.cells.all[cell.index()].variable().is_none())
+                    .map(|&cell| Value::Part(cell)),
+            );
+            if !contents.is_empty() {
+                self.store_any(Operand::Address(fresh, 0), &contents, None);
+            }
+        }
+
+        let Some(result) = result else { return };
+        let ty = self.cells.all[result.index()].ty;
+        let is_known_pointer =
+            matches!(ty, Type::Pointer | Type::Dynamic) && !behaviour.is_unknown();
+        self.write(
+            result,
+            Value::Copy(if is_known_pointer { Term::NonNull } else { Term::Unknown }),
+            Certain,
+        );
+        if behaviour.may_return_null {
+            self.write(result, Value::Copy(Term::Null), Certain);
+        }
+        // The size asked of an allocator is not part of what it gives.
+        for &input in &inputs {
+            if behaviour.returns != Returns::Fresh
+                || self.cells.all[input.index()].ty == Type::Pointer
+            {
+                self.write(result, Value::Derived(input), Certain);
+            }
+        }
+    }
+
+    /// What happens at a call in the caller itself: library callees, and the use of a pointer.
+    pub fn call(&mut self, node: NodeId, call: &Call, result: Option<CellId>) {
+        let site = &self.control.sites[&node];
+        if let Callee::Indirect(pointer) = call.callee {
+            self.use_operand(pointer);
+        }
+        site.behaviours
+            .iter()
+            .for_each(|&behaviour| self.library_call(node, call, behaviour, result));
+        if site.behaviours.len() + site.bodies.len() > 1 {
+            let others = self.writes.iter_mut().filter(|write| Some(write.target) != result);
+            others.for_each(|write| write.certainty = Blurred);
+        }
+    }
+}

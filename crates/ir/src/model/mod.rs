@@ -1,0 +1,236 @@
+//! A program with its pointers and calls resolved.
+
+mod cells;
+mod control;
+mod effect;
+mod footprint;
+mod inclusion;
+mod library;
+mod lines;
+mod lower;
+mod memory;
+mod names;
+mod points_to;
+mod runtime;
+mod straight;
+mod table;
+mod temporaries;
+
+use std::ops::Index;
+
+use ifds::{Edge, Graph, Location, NodeId, Supergraph};
+use rayon::prelude::*;
+
+pub use self::cells::Cell;
+use self::cells::Cells;
+use self::control::Control;
+pub use self::effect::{Certainty, Effect, Term, Value, Write};
+use self::footprint::Footprints;
+pub use self::lines::Line;
+use self::memory::Lowering;
+use self::points_to::PointsTo;
+use self::runtime::Runtime;
+use self::table::{Builder, Table};
+use crate::{CellId, FunctionId, Operand, Program};
+
+/// Where a program starts, and what its model must be able to tell.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ModelOptions {
+    entries: Vec<String>,
+    all_globals: bool,
+}
+
+impl ModelOptions {
+    /// Starts at `main`, or with no `main` at every exported function.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Starts at this function instead. With several, each may run any number of times.
+    pub fn entry(mut self, name: impl Into<String>) -> Self {
+        self.entries.push(name.into());
+        self
+    }
+
+    /// Sends every global through every call. Otherwise, in a large program, a global may go round
+    /// a call that cannot touch it, and then has no facts inside.
+    pub fn all_globals(self, all_globals: bool) -> Self {
+        Self { all_globals, ..self }
+    }
+}
+
+/// Why a program has no model.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ModelError {
+    /// An entry point that was asked for does not exist.
+    #[error("there is no function {name:?} with a body to start at")]
+    UnknownEntry {
+        /// Its name.
+        name: String,
+    },
+    /// None was asked for, and none can be found.
+    #[error("there is no `main` and no externally visible function to start at")]
+    NoEntry,
+}
+
+/// A program with its supergraph, its cells and the effect of each edge. Index it with a
+/// [`CellId`] to get the [`Cell`].
+///
+/// The graph's nodes are the program's, and its procedures are the program's functions. Three
+/// functions are added for what runs around the program: `<start>`, `<exit>` and `<outside>`.
+/// `docs/assumptions.md` lists what the model takes for granted.
+#[derive(Debug)]
+pub struct Model {
+    program: Program,
+    runtime: Runtime,
+    points_to: PointsTo,
+    control: Control,
+    cells: Cells,
+    footprints: Footprints,
+    tables: Vec<Table>,
+}
+
+impl Model {
+    /// Runs the points-to analysis and resolves every statement, on rayon's current pool.
+    ///
+    /// # Errors
+    /// There is nowhere to start.
+    pub fn new(mut program: Program, options: &ModelOptions) -> Result<Self, ModelError> {
+        let runtime = Runtime::add(&mut program, options)?;
+        let points_to = PointsTo::new(&mut program, &runtime);
+        let control = Control::new(&program, &runtime, &points_to);
+        let components = control.components(&program);
+        let cells = Cells::new(&program, &points_to, &control, &components);
+
+        let _span = tracing::info_span!("effects").entered();
+        let lowerings = || {
+            (0..program.functions.len()).into_par_iter().map(|function| {
+                let (function, (writes, uses, alone)) =
+                    (FunctionId::new(function), Default::default());
+                Lowering {
+                    program: &program,
+                    points_to: &points_to,
+                    control: &control,
+                    cells: &cells,
+                    function,
+                    writes,
+                    uses,
+                    alone,
+                }
+            })
+        };
+        let direct: Vec<_> = lowerings().map(table::direct_footprint).collect();
+        let footprints = Footprints::new(&cells, &control, &components, &direct);
+        let builder = |lowering| Builder {
+            lowering,
+            runtime: &runtime,
+            footprints: &footprints,
+            may_narrow: !options.all_globals,
+        };
+        let tables = lowerings().map(|lowering| builder(lowering).build()).collect();
+        Ok(Self { program, runtime, points_to, control, cells, footprints, tables })
+    }
+
+    /// The program.
+    pub fn program(&self) -> &Program {
+        &self.program
+    }
+
+    /// The supergraph. Nodes that no path from the start gets to have no edges.
+    pub fn graph(&self) -> &Graph {
+        &self.control.graph
+    }
+
+    /// The entry point of every analysis.
+    pub fn start(&self) -> NodeId {
+        NodeId::new(self.program[self.runtime.start].nodes.start)
+    }
+
+    /// Whether some path from the start enters `function`.
+    pub fn is_reached(&self, function: FunctionId) -> bool {
+        self.program[function].entry().is_some_and(|entry| self.control.is_reached[entry.index()])
+    }
+
+    /// The program's own functions that are reached.
+    pub fn functions(&self) -> impl Iterator<Item = FunctionId> {
+        self.program.functions().filter(|&id| self.is_reached(id) && !self.runtime.contains(id))
+    }
+
+    /// The nodes of `function` that are reached.
+    pub fn nodes(&self, function: FunctionId) -> impl DoubleEndedIterator<Item = NodeId> {
+        self.program[function].nodes().filter(|node| self.control.is_reached[node.index()])
+    }
+
+    /// Every cell. Those of the variables come first, with the variables' numbers.
+    pub fn cells(&self) -> impl ExactSizeIterator<Item = CellId> + use<> {
+        (0..self.cells.all.len()).map(CellId::new)
+    }
+
+    /// The cell that stands for all memory that the points-to analysis has lost sight of.
+    pub fn lost(&self) -> CellId {
+        self.cells.lost
+    }
+
+    /// What `edge` does. An edge that is not in the graph carries nothing.
+    #[inline]
+    pub fn effect(&self, edge: Edge<NodeId>) -> Effect<'_> {
+        let function =
+            self.graph().procedure_of(table::key(edge).0).map_or(0, |procedure| procedure.index());
+        self.tables[function].effect(self, edge)
+    }
+
+    /// The edges that leave `node` and stay in its function.
+    pub fn edges_from(&self, node: NodeId) -> impl Iterator<Item = Edge<NodeId>> {
+        let (graph, has_callee) = (self.graph(), self.graph().callees(node).next().is_some());
+        graph.successors(node).map(move |to| match graph.is_call(node) {
+            true if has_callee => Edge::CallToReturn { call: node, site: to },
+            true => Edge::BodilessCall { call: node, site: to },
+            false => Edge::Normal { from: node, to },
+        })
+    }
+
+    /// The location, for hints, of the facts about `cell`.
+    #[inline]
+    pub fn location(&self, cell: CellId) -> Location {
+        if self[cell].is_global { Location::global(cell.0) } else { Location::local(cell.0) }
+    }
+
+    /// The functions, with or without a body, that the call at `node` may call.
+    pub fn callees(&self, node: NodeId) -> &[FunctionId] {
+        self.points_to.callees.get(&node).map_or(&[], |callees| &callees.functions)
+    }
+
+    /// The cells that `pointer`, at `node`, may point into, from where it points to the end.
+    pub fn pointees(&self, node: NodeId, pointer: Operand) -> Vec<CellId> {
+        let Self { program, points_to, control, cells, .. } = self;
+        let (function, (writes, uses, alone)) = (program[node].function, Default::default());
+        let lowering =
+            Lowering { program, points_to, control, cells, function, writes, uses, alone };
+        let access = lowering.access(pointer, None);
+        access.hits.iter().map(|hit| hit.cell).chain(access.is_lost.then_some(cells.lost)).collect()
+    }
+
+    /// Whether the callees with a body of the call at `node` may write `cell` of the caller.
+    pub fn callees_may_write(&self, node: NodeId, cell: CellId) -> bool {
+        let Some(site) = self.control.sites.get(&node) else { return false };
+        let is_handed = |object| {
+            self.cells.handed.get(&node).is_some_and(|all| all.binary_search(&object).is_ok())
+        };
+        let shared =
+            if self[cell].is_escaped && !self[cell].is_global { self.cells.lost } else { cell };
+        self[cell].object().is_some_and(is_handed)
+            || self[shared].is_global
+                && site.entered().any(|callee| self.footprints.writes(callee, shared))
+    }
+}
+
+impl Index<CellId> for Model {
+    type Output = Cell;
+
+    #[inline]
+    fn index(&self, cell: CellId) -> &Cell {
+        &self.cells.all[cell.index()]
+    }
+}

@@ -1,0 +1,441 @@
+//! The flow-insensitive points-to analysis, which also finds the call graph.
+
+use hashbrown::HashMap;
+use ifds::NodeId;
+use smallvec::{SmallVec, smallvec};
+
+use super::inclusion::{Event, Inclusion, LOST, Offset, Rule, SetId, Step, Target};
+use super::library::{Behaviour, Returns, Special};
+use super::runtime::Runtime;
+use crate::{
+    Call, Callee, Expression, FunctionId, Object, ObjectId, Operand, Program, Statement, Storage,
+    Type, VariableId,
+};
+
+/// A copy up to this long keeps its pointers apart, eight bytes at a time.
+const LONGEST_EXACT_COPY: i64 = 256;
+
+/// What one call may call.
+#[derive(Clone, Debug, Default)]
+pub struct Callees {
+    /// Functions with or without a body.
+    pub functions: SmallVec<[FunctionId; 1]>,
+    /// Its pointer is lost, so it may call any escaped function that fits, or foreign code.
+    pub is_lost: bool,
+    /// What it allocates, if it may call an allocator.
+    pub fresh: Option<ObjectId>,
+}
+
+#[derive(Debug)]
+pub struct PointsTo {
+    solved: Inclusion,
+    pub callees: HashMap<NodeId, Callees>,
+    /// By function: whether any call may get there.
+    pub is_live: Vec<bool>,
+}
+
+impl PointsTo {
+    pub fn new(program: &mut Program, runtime: &Runtime) -> Self {
+        let _span = tracing::info_span!("points-to").entered();
+        let callees = add_allocation_sites(program);
+        let solved = Inclusion::new(program.variables.len(), program.objects.len());
+        let result = Self { solved, callees, is_live: vec![false; program.functions.len()] };
+        let mut solver =
+            Solver { program, runtime, result, to_read: Vec::new(), has_unknown_code: false };
+        solver.solve();
+        solver.result.resolve_lost_calls(program, runtime);
+        solver.result
+    }
+
+    /// Where `operand` may point, or `None` if it is lost.
+    pub fn targets(&self, operand: Operand) -> Option<SmallVec<[Target; 2]>> {
+        match operand {
+            Operand::Variable(variable) => {
+                self.solved.targets(set_of(variable)).map(SmallVec::from_slice)
+            }
+            Operand::Address(object, offset) => {
+                Some(smallvec![Target { object, offset: Offset::At(offset) }])
+            }
+            Operand::Unknown => None,
+            _ => Some(SmallVec::new()),
+        }
+    }
+
+    pub fn is_escaped(&self, object: ObjectId) -> bool {
+        self.solved.is_escaped(object)
+    }
+
+    /// The objects that have not escaped and can be reached from `objects`, sorted.
+    pub fn reach(
+        &self,
+        objects: impl Iterator<Item = ObjectId>,
+        skip: impl Fn(ObjectId) -> bool,
+    ) -> Vec<ObjectId> {
+        let (mut reached, mut open) = (std::collections::BTreeSet::new(), Vec::from_iter(objects));
+        while let Some(object) = open.pop() {
+            if !self.is_escaped(object) && !skip(object) && reached.insert(object) {
+                open.extend(self.solved.pointees(object));
+            }
+        }
+        reached.into_iter().collect()
+    }
+
+    fn resolve_lost_calls(&mut self, program: &Program, runtime: &Runtime) {
+        let is_candidate = |&id: &FunctionId| {
+            program[id].is_defined() && self.solved.is_escaped(program[id].object)
+        };
+        let escaped: Vec<_> = program.functions().filter(is_candidate).collect();
+        let mut by_signature = HashMap::<Vec<Type>, SmallVec<_>>::new();
+        for (&node, callees) in self.callees.iter_mut().filter(|entry| entry.1.is_lost) {
+            let Statement::Call(call) = &program[node].statement else { continue };
+            let types = call.arguments.iter().map(|argument| argument.1).collect();
+            callees.functions = match program[node].function == runtime.outside {
+                true => SmallVec::from_slice(&escaped),
+                false => by_signature
+                    .entry(types)
+                    .or_insert_with_key(|types| {
+                        escaped.iter().copied().filter(|&id| accepts(program, id, types)).collect()
+                    })
+                    .clone(),
+            };
+        }
+    }
+}
+
+fn accepts(program: &Program, function: FunctionId, types: &[Type]) -> bool {
+    let parameters = program[function].parameters.iter().map(|&parameter| program[parameter].ty);
+    let passed =
+        if program[function].extra_arguments.is_some() { parameters.len() } else { types.len() };
+    parameters.eq(types.iter().copied().take(passed))
+}
+
+/// Gives an object to each call that may be to an allocator.
+fn add_allocation_sites(program: &mut Program) -> HashMap<NodeId, Callees> {
+    let mut callees = HashMap::new();
+    for node in (0..program.nodes.len() as u32).map(NodeId::new) {
+        let Statement::Call(call) = &program[node].statement else { continue };
+        let may_allocate = match call.callee {
+            Callee::Direct(id) => {
+                !program[id].is_defined()
+                    && Behaviour::of(&program[id].symbol).returns == Returns::Fresh
+            }
+            _ => call.result.is_some_and(|result| program[result].ty == Type::Pointer),
+        };
+        let object =
+            Object { function: Some(program[node].function), ..Object::new(Storage::Heap, None) };
+        callees.insert(
+            node,
+            Callees {
+                fresh: may_allocate.then(|| program.add_object(object)),
+                ..Callees::default()
+            },
+        );
+    }
+    callees
+}
+
+fn set_of(variable: VariableId) -> SetId {
+    SetId(variable.0 + 1)
+}
+
+struct Solver<'p> {
+    program: &'p Program,
+    runtime: &'p Runtime,
+    result: PointsTo,
+    /// Live functions whose statements have yet to become constraints.
+    to_read: Vec<FunctionId>,
+    has_unknown_code: bool,
+}
+
+impl Solver<'_> {
+    fn solve(&mut self) {
+        let program = self.program;
+        for (id, object) in
+            program.objects.iter().enumerate().map(|(id, object)| (ObjectId::new(id), object))
+        {
+            if object.is_escaping || object.storage == Storage::Foreign {
+                self.result.solved.escape(id);
+            }
+            for part in object
+                .initial
+                .iter()
+                .filter(|part| matches!(part.value, Operand::Address(..) | Operand::Unknown))
+            {
+                self.store(
+                    Operand::Address(id, part.offset),
+                    part.value,
+                    Type::Pointer,
+                    Some(part.size),
+                );
+            }
+        }
+        [self.runtime.start, self.runtime.exit, self.runtime.outside]
+            .into_iter()
+            .for_each(|id| self.wake(id));
+        for &entry in self.runtime.entries.iter().filter(|_| self.runtime.is_library) {
+            self.assign_to(LOST, program[entry].result.map_or(Operand::Null, Operand::Variable));
+        }
+        loop {
+            match self.result.solved.next_event() {
+                Some(Event::Escaped(object)) => self.escaped(object),
+                Some(Event::Call(node, None)) => self.call_lost(node),
+                Some(Event::Call(node, Some(object))) => {
+                    if let Storage::Code(function) = program[object].storage {
+                        self.call(node, function);
+                    }
+                }
+                None => match self.to_read.pop() {
+                    Some(function) => program[function].nodes().for_each(|node| self.read(node)),
+                    None => return,
+                },
+            }
+        }
+    }
+
+    fn wake(&mut self, function: FunctionId) {
+        if !std::mem::replace(&mut self.result.is_live[function.index()], true) {
+            self.to_read.push(function);
+        }
+    }
+
+    /// Anyone may call a function whose address has escaped.
+    fn escaped(&mut self, object: ObjectId) {
+        let Storage::Code(id) = self.program[object].storage else { return };
+        let function = &self.program[id];
+        self.wake(id);
+        function.parameters.iter().for_each(|&parameter| self.assign(parameter, Operand::Unknown));
+        function.extra_arguments.into_iter().for_each(|extra| self.result.solved.escape(extra));
+        function
+            .result
+            .into_iter()
+            .for_each(|result| self.assign_to(LOST, Operand::Variable(result)));
+        if !function.is_defined() && Behaviour::of(&function.symbol).is_unknown() {
+            self.meet_unknown_code();
+        }
+    }
+
+    /// Code that we cannot see may name every exported global.
+    fn meet_unknown_code(&mut self) {
+        if !std::mem::replace(&mut self.has_unknown_code, true) {
+            let exported =
+                self.program.objects.iter().enumerate().filter(|entry| entry.1.is_exported);
+            exported.for_each(|(id, _)| self.result.solved.escape(ObjectId::new(id)));
+        }
+    }
+
+    fn read(&mut self, node: NodeId) {
+        match &self.program[node].statement {
+            Statement::Assign(target, expression) => self.expression(*target, expression),
+            Statement::Phi(pairs) => {
+                pairs.iter().for_each(|&(target, value)| self.assign(target, value))
+            }
+            &Statement::Store { address, value, ty, size, .. } => {
+                self.store(address, value, ty, Some(size))
+            }
+            &Statement::CopyMemory { to, from, length } => self.copy(to, from, length),
+            &Statement::SetMemory { to, byte, length } => {
+                self.store(to, byte, Type::Integer(8), known_length(length))
+            }
+            &Statement::Return(Some(value)) => {
+                self.program[self.program[node].function]
+                    .result
+                    .into_iter()
+                    .for_each(|result| self.assign(result, value));
+            }
+            Statement::Call(call) => match call.callee {
+                Callee::Direct(function) => self.call(node, function),
+                Callee::Indirect(pointer) => self.rule(pointer, Rule::Call(node)),
+                Callee::Unknown => self.library_call(node, call, Behaviour::UNKNOWN),
+            },
+            _ => {}
+        }
+    }
+
+    fn expression(&mut self, target: VariableId, expression: &Expression) {
+        let (to, ty) = (set_of(target), self.program[target].ty);
+        match *expression {
+            Expression::Copy(value) => self.assign(target, value),
+            Expression::Select(_, a, b) => {
+                [a, b].into_iter().for_each(|value| self.assign(target, value))
+            }
+            Expression::Field(base, bytes) => self.rule(base, Rule::Flow(to, Step::By(bytes))),
+            Expression::Element { base, extent, .. } => {
+                self.rule(
+                    base,
+                    Rule::Flow(
+                        to,
+                        extent.map_or(Step::Anywhere, |(start, size)| Step::Into(start, size)),
+                    ),
+                );
+                // An index added to null is an integer turned into a pointer.
+                (base == Operand::Null && ty != Type::Dynamic)
+                    .then(|| self.assign(target, Operand::Unknown));
+            }
+            // A pointer that is read as a number is lost from sight.
+            Expression::Load { address, size, .. } => {
+                self.rule(
+                    address,
+                    Rule::Load {
+                        to: if ty.holds_pointers() { to } else { LOST },
+                        skip: 0,
+                        size: Some(size),
+                    },
+                );
+            }
+            Expression::Allocate(object) => self.assign(target, Operand::Address(object, 0)),
+            Expression::Mix(ref parts) if ty.holds_pointers() => {
+                parts.iter().for_each(|&part| self.assign_to(to, part))
+            }
+            // A constant address in arithmetic has been turned into an integer.
+            Expression::Binary(_, a, b) if ty != Type::Dynamic => {
+                [a, b].into_iter().for_each(|a| self.assign_to(LOST, a))
+            }
+            Expression::SignExtend(a, _) | Expression::ZeroExtend(a, _) => self.assign_to(LOST, a),
+            _ => {}
+        }
+    }
+
+    fn rule(&mut self, pointer: Operand, rule: Rule) {
+        let solved = &mut self.result.solved;
+        match pointer {
+            Operand::Variable(variable) => solved.add_rule(set_of(variable), rule),
+            Operand::Address(object, offset) => {
+                solved.apply_to(Target { object, offset: Offset::At(offset) }, rule)
+            }
+            Operand::Unknown => solved.add_rule(LOST, rule),
+            _ => {}
+        }
+    }
+
+    fn assign_to(&mut self, to: SetId, value: Operand) {
+        if self.program.type_of(value).is_none_or(Type::holds_pointers) {
+            self.rule(value, Rule::Flow(to, Step::By(0)));
+        }
+    }
+
+    /// Pointers that become integers escape, and integers that become pointers are lost.
+    fn assign(&mut self, target: VariableId, value: Operand) {
+        let ty = self.program[target].ty;
+        let is_number = match value {
+            Operand::Integer(number) => number != 0 && ty == Type::Pointer,
+            _ => self.program.type_of(value).is_some_and(|from| !from.holds_pointers()),
+        };
+        let to = if ty.holds_pointers() { set_of(target) } else { LOST };
+        self.assign_to(to, if is_number && to != LOST { Operand::Unknown } else { value });
+    }
+
+    fn store(&mut self, address: Operand, value: Operand, ty: Type, size: Option<u32>) {
+        let from = match value {
+            Operand::Null | Operand::Unset | Operand::Integer(0) => return,
+            // The bytes of a number may be read back as a pointer.
+            _ if !ty.holds_pointers() => {
+                self.assign_to(LOST, value);
+                LOST
+            }
+            Operand::Variable(variable) => set_of(variable),
+            _ => {
+                let set = self.result.solved.new_set();
+                self.assign_to(set, value);
+                set
+            }
+        };
+        self.rule(address, Rule::Store { from, skip: 0, size });
+    }
+
+    fn copy(&mut self, to: Operand, from: Operand, length: Operand) {
+        let pieces: Vec<_> = match length {
+            Operand::Integer(length @ 0..=LONGEST_EXACT_COPY) => (0..length as u32)
+                .step_by(8)
+                .map(|skip| (skip, Some(8.min(length as u32 - skip))))
+                .collect(),
+            _ => vec![(0, known_length(length))],
+        };
+        for (skip, size) in pieces {
+            let between = self.result.solved.new_set();
+            self.rule(from, Rule::Load { to: between, skip, size });
+            self.rule(to, Rule::Store { from: between, skip, size });
+        }
+    }
+
+    fn call_lost(&mut self, node: NodeId) {
+        let Statement::Call(call) = &self.program[node].statement else { return };
+        self.result.callees.entry(node).or_default().is_lost = true;
+        call.arguments.iter().for_each(|argument| self.assign_to(LOST, argument.0));
+        call.result.into_iter().for_each(|result| self.assign(result, Operand::Unknown));
+    }
+
+    fn call(&mut self, node: NodeId, id: FunctionId) {
+        let (Statement::Call(call), function) = (&self.program[node].statement, &self.program[id])
+        else {
+            return;
+        };
+        let known = &mut self.result.callees.entry(node).or_default().functions;
+        if known.contains(&id) {
+            return;
+        }
+        known.push(id);
+        if !function.is_defined() {
+            return self.library_call(node, call, Behaviour::of(&function.symbol));
+        }
+        self.wake(id);
+        let mut arguments = call.arguments.iter().copied();
+        for &parameter in &function.parameters {
+            self.assign(
+                parameter,
+                arguments.next().map_or(Operand::Unknown, |argument| argument.0),
+            );
+        }
+        for ((value, ty), extra) in arguments.zip(function.extra_arguments.into_iter().cycle()) {
+            self.store(Operand::Address(extra, 0), value, ty, None);
+        }
+        if let Some((target, result)) = call.result.zip(function.result) {
+            self.assign(target, Operand::Variable(result));
+        }
+    }
+
+    fn library_call(&mut self, node: NodeId, call: &Call, behaviour: Behaviour) {
+        let argument = |position: usize| {
+            call.arguments.get(position).map_or(Operand::Null, |argument| argument.0)
+        };
+        behaviour.is_unknown().then(|| self.meet_unknown_code());
+        for (position, &(value, _)) in call.arguments.iter().enumerate() {
+            behaviour.keeps.contains(position).then(|| self.assign_to(LOST, value));
+            behaviour
+                .writes
+                .contains(position)
+                .then(|| self.store(value, Operand::Unknown, Type::Integer(8), None));
+        }
+        if let Some((through, into)) = behaviour.stores_pointer {
+            let from = self.result.solved.new_set();
+            self.rule(argument(into), Rule::Flow(from, Step::Anywhere));
+            self.rule(argument(through), Rule::Store { from, skip: 0, size: Some(1) });
+        }
+        let fresh = self.result.callees[&node]
+            .fresh
+            .map_or(Operand::Unknown, |object| Operand::Address(object, 0));
+        match behaviour.special {
+            Special::Copies => self.copy(argument(0), argument(1), argument(2)),
+            Special::Sets => {
+                self.store(argument(0), argument(1), Type::Integer(8), known_length(argument(2)))
+            }
+            Special::Moves => self.copy(fresh, argument(0), Operand::Unknown),
+            _ => {}
+        }
+        let Some(result) = call.result else { return };
+        match behaviour.returns {
+            Returns::Fresh => self.assign(result, fresh),
+            Returns::Into(position) => {
+                self.rule(argument(position), Rule::Flow(set_of(result), Step::Anywhere))
+            }
+            Returns::Own if self.program[result].ty == Type::Dynamic => {}
+            Returns::Own | Returns::Unknown => self.assign(result, Operand::Unknown),
+        }
+    }
+}
+
+pub fn known_length(length: Operand) -> Option<u32> {
+    match length {
+        Operand::Integer(length) => length.try_into().ok(),
+        _ => None,
+    }
+}

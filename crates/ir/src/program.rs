@@ -1,0 +1,328 @@
+//! A whole program and its tables.
+
+use std::ops::{Index, IndexMut, Range, RangeInclusive};
+
+use ifds::NodeId;
+use smallvec::SmallVec;
+
+use crate::{
+    FileId, FunctionId, Guard, ObjectId, Operand, Shape, ShapeId, Statement, Type, VariableId,
+};
+
+/// Functions, variables and objects. Index it with an id to get the item.
+///
+/// An id must come from this program, or from the [`Body`](crate::Body) that uses it; any other
+/// may cause a panic.
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub(crate) functions: Vec<Function>,
+    pub(crate) nodes: Vec<Node>,
+    pub(crate) variables: Vec<Variable>,
+    pub(crate) objects: Vec<Object>,
+    pub(crate) files: Vec<SourceFile>,
+    pub(crate) shapes: Vec<Shape>,
+    /// The functions that run before the entry points, in order.
+    pub constructors: Vec<FunctionId>,
+    /// The functions that run at exit, in order.
+    pub destructors: Vec<FunctionId>,
+}
+
+/// A place in a source file. Lines and columns count from 1; column 0 is unknown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Position {
+    /// The file.
+    pub file: FileId,
+    /// The line.
+    pub line: u32,
+    /// The column, in bytes.
+    pub column: u32,
+}
+
+/// A file that positions refer to.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SourceFile {
+    /// Its name, as the user or the compiler gave it.
+    pub name: String,
+    /// The directory that a relative name starts from, if it is known.
+    pub directory: Option<String>,
+    /// Its text, if the front end had it.
+    pub text: Option<String>,
+}
+
+/// What the source says of a variable or object.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Declaration {
+    /// The name.
+    pub name: String,
+    /// Where it is declared.
+    pub position: Option<Position>,
+    /// The lines on which it is in scope, if not the whole function or program.
+    pub lines: Option<RangeInclusive<u32>>,
+    /// Its source type.
+    pub shape: Option<ShapeId>,
+}
+
+impl Declaration {
+    /// A name and nothing more.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), position: None, lines: None, shape: None }
+    }
+}
+
+/// A holder of one value, with no address.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Variable {
+    /// Its type.
+    pub ty: Type,
+    /// Its function, or `None` for a global, which starts unset.
+    pub function: Option<FunctionId>,
+    /// `None` if the source does not have it.
+    pub declaration: Option<Box<Declaration>>,
+    /// Whether it is forgotten after its last use.
+    pub is_temporary: bool,
+}
+
+/// A piece of memory.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Object {
+    /// How it comes to be.
+    pub storage: Storage,
+    /// The function that reserves or allocates it.
+    pub function: Option<FunctionId>,
+    /// Its size in bytes, if known.
+    pub size: Option<u32>,
+    /// `None` if the source does not name it.
+    pub declaration: Option<Box<Declaration>>,
+    /// A static object's contents at the start, sorted by offset. Bytes not listed are zero.
+    pub initial: Vec<Initial>,
+    /// Whether code outside the program can name it.
+    pub is_exported: bool,
+    /// Whether its address is used in a way that the IR does not show.
+    pub is_escaping: bool,
+}
+
+impl Object {
+    /// An object with no name and no contents.
+    pub fn new(storage: Storage, size: Option<u32>) -> Self {
+        Self {
+            storage,
+            function: None,
+            size,
+            declaration: None,
+            initial: Vec::new(),
+            is_exported: false,
+            is_escaping: false,
+        }
+    }
+}
+
+/// The kinds of [`Object`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Storage {
+    /// A global variable.
+    Static,
+    /// A global that is never written.
+    Constant,
+    /// A global that is defined outside the program.
+    Foreign,
+    /// One instance for each activation of its function.
+    Stack,
+    /// Any number of instances from one allocation site.
+    Heap,
+    /// The extra arguments of a variadic function.
+    Arguments,
+    /// The code of a function.
+    Code(FunctionId),
+}
+
+/// Part of an object's initial contents.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Initial {
+    /// Its first byte.
+    pub offset: u32,
+    /// Its size in bytes.
+    pub size: u32,
+    /// Its value.
+    pub value: Operand,
+}
+
+/// A function, with or without a body.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Function {
+    /// Its name as the source has it.
+    pub name: String,
+    /// Its name for the linker, by which library functions are known.
+    pub symbol: String,
+    /// Whether code outside the program can call it.
+    pub is_exported: bool,
+    pub(crate) object: ObjectId,
+    pub(crate) parameters: Vec<VariableId>,
+    pub(crate) result: Option<VariableId>,
+    pub(crate) extra_arguments: Option<ObjectId>,
+    /// The entry, the exit and the exceptional exit, and then the statements.
+    pub(crate) nodes: Range<u32>,
+}
+
+impl Function {
+    /// Whether it has a body.
+    pub fn is_defined(&self) -> bool {
+        !self.nodes.is_empty()
+    }
+
+    /// Its address.
+    pub fn address(&self) -> Operand {
+        Operand::Address(self.object, 0)
+    }
+
+    /// Its parameters.
+    pub fn parameters(&self) -> &[VariableId] {
+        &self.parameters
+    }
+
+    /// Its nodes, entry first.
+    pub fn nodes(&self) -> impl DoubleEndedIterator<Item = NodeId> + ExactSizeIterator + use<> {
+        self.nodes.clone().map(NodeId::new)
+    }
+
+    /// Where it starts, if it has a body.
+    pub fn entry(&self) -> Option<NodeId> {
+        self.nodes().next()
+    }
+
+    /// Where it returns and where it unwinds from, if it has a body.
+    pub fn exits(&self) -> Option<[NodeId; 2]> {
+        self.is_defined().then(|| [1, 2].map(|after| NodeId::new(self.nodes.start + after)))
+    }
+}
+
+/// A statement in its place.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Node {
+    /// What it does.
+    pub statement: Statement,
+    /// Where it comes from.
+    pub position: Option<Position>,
+    /// Its function.
+    pub function: FunctionId,
+    pub(crate) successors: SmallVec<[(NodeId, Guard); 1]>,
+}
+
+impl Node {
+    /// The next nodes, each with the guard on the way there.
+    pub fn successors(&self) -> &[(NodeId, Guard)] {
+        &self.successors
+    }
+}
+
+impl Program {
+    /// An empty program.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds an exported function with no body yet.
+    pub fn declare(&mut self, name: impl Into<String>) -> FunctionId {
+        let (id, name) = (FunctionId::new(self.functions.len()), name.into());
+        let object = self.add_object(Object::new(Storage::Code(id), None));
+        let (parameters, result, extra_arguments, nodes) = Default::default();
+        let symbol = name.clone();
+        self.functions.push(Function {
+            name,
+            symbol,
+            is_exported: true,
+            object,
+            parameters,
+            result,
+            extra_arguments,
+            nodes,
+        });
+        id
+    }
+
+    /// Adds a global variable.
+    pub fn add_global(&mut self, declaration: Declaration, ty: Type) -> VariableId {
+        let declaration = Some(Box::new(declaration));
+        self.variables.push(Variable { ty, function: None, declaration, is_temporary: false });
+        VariableId::new(self.variables.len() - 1)
+    }
+
+    /// Adds an object that belongs to no function.
+    pub fn add_object(&mut self, object: Object) -> ObjectId {
+        self.objects.push(object);
+        ObjectId::new(self.objects.len() - 1)
+    }
+
+    /// Adds a source file.
+    pub fn add_file(&mut self, name: impl Into<String>) -> FileId {
+        self.files.push(SourceFile { name: name.into(), ..SourceFile::default() });
+        FileId::new(self.files.len() - 1)
+    }
+
+    /// Adds a source type.
+    pub fn add_shape(&mut self, shape: Shape) -> ShapeId {
+        self.shapes.push(shape);
+        ShapeId::new(self.shapes.len() - 1)
+    }
+
+    /// Every function.
+    pub fn functions(&self) -> impl ExactSizeIterator<Item = FunctionId> + use<> {
+        (0..self.functions.len()).map(FunctionId::new)
+    }
+
+    /// The functions with a body that have this name or symbol. The name needs no parameter list.
+    pub fn find(&self, name: &str) -> impl Iterator<Item = FunctionId> {
+        self.functions().filter(move |&id| self[id].is_defined() && self[id].is_called(name))
+    }
+
+    /// The type of an operand, as far as it has one.
+    pub fn type_of(&self, operand: Operand) -> Option<Type> {
+        match operand {
+            Operand::Variable(variable) => Some(self[variable].ty),
+            Operand::Null | Operand::Address(..) => Some(Type::Pointer),
+            _ => None,
+        }
+    }
+}
+
+impl Function {
+    /// Whether `name` is its symbol, or its name with or without the parameter list.
+    pub fn is_called(&self, name: &str) -> bool {
+        let rest = self.name.strip_prefix(name);
+        self.symbol == name || rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('('))
+    }
+}
+
+macro_rules! tables {
+    ($($id:ty => $table:ident: $item:ty,)*) => {$(
+        impl Index<$id> for Program {
+            type Output = $item;
+
+            #[inline]
+            fn index(&self, id: $id) -> &$item {
+                &self.$table[id.index()]
+            }
+        }
+
+        impl IndexMut<$id> for Program {
+            fn index_mut(&mut self, id: $id) -> &mut $item {
+                &mut self.$table[id.index()]
+            }
+        }
+    )*};
+}
+
+tables! {
+    FunctionId => functions: Function,
+    NodeId => nodes: Node,
+    VariableId => variables: Variable,
+    ObjectId => objects: Object,
+    FileId => files: SourceFile,
+    ShapeId => shapes: Shape,
+}
