@@ -50,7 +50,7 @@ where
         }
         done += 1;
     }
-    join_laws(FaultKind::LatticeLaw, &values, Lattice::join)?;
+    join_laws(FaultKind::LatticeLaw, &values, Lattice::join, PartialEq::eq)?;
     for value in &values {
         law(
             FaultKind::LatticeLaw,
@@ -60,7 +60,8 @@ where
         )?;
     }
     function_laws(functions, &values)?;
-    join_laws(FaultKind::FunctionLaw, functions, M::join)
+    let same = |f: &M, g: &M| values.iter().all(|value| f.apply(value) == g.apply(value));
+    join_laws(FaultKind::FunctionLaw, functions, M::join, same)
 }
 
 fn law(kind: FaultKind, name: &str, case: impl Debug, holds: bool) -> Result<(), Fault> {
@@ -75,17 +76,22 @@ fn join_laws<T: Eq + Debug>(
     kind: FaultKind,
     items: &[T],
     join: fn(&T, &T) -> T,
+    same: impl Fn(&T, &T) -> bool,
 ) -> Result<(), Fault> {
     items.iter().try_for_each(|a| law(kind, "join must be idempotent", a, join(a, a) == *a))?;
     pairs(items).try_for_each(|(a, b)| {
-        law(kind, "join must be commutative", (a, b), join(a, b) == join(b, a))
+        law(kind, "join must be commutative", (a, b), same(&join(a, b), &join(b, a)))
+    })?;
+    // Else the solver would see a change where there is none.
+    pairs(items).try_for_each(|(a, b)| {
+        law(kind, "joining again must change nothing", (a, b), join(&join(a, b), b) == join(a, b))
     })?;
     for ((a, b), c) in pairs(items).flat_map(|pair| items.iter().map(move |c| (pair, c))) {
         law(
             kind,
             "join must be associative",
             (a, b, c),
-            join(&join(a, b), c) == join(a, &join(b, c)),
+            same(&join(&join(a, b), c), &join(a, &join(b, c))),
         )?;
     }
     Ok(())

@@ -39,8 +39,10 @@ pub trait CellValueProblem {
     /// The program.
     fn model(&self) -> &Model;
 
-    /// Whether `cell` has values.
-    fn tracks(&self, cell: CellId) -> bool;
+    /// Whether `cell` has values. By default the integers of at most 64 bits do.
+    fn tracks(&self, cell: CellId) -> bool {
+        self.model()[cell].ty().width().is_some()
+    }
 
     /// What a write to a tracked cell gives it: a function of a tracked cell among the write's
     /// sources, or with `None` a function of no cell.

@@ -29,7 +29,7 @@ impl Width {
     }
 
     /// The least signed value.
-    pub fn min(self) -> i64 {
+    pub fn least(self) -> i64 {
         i64::MIN >> (64 - self.0)
     }
 }
@@ -65,7 +65,7 @@ impl BinaryOp {
             Self::Add => a.wrapping_add(b),
             Self::Subtract => a.wrapping_sub(b),
             Self::Multiply => a.wrapping_mul(b),
-            Self::SignedDivide | Self::SignedRemainder if (a, b) == (width.min(), -1) => {
+            Self::SignedDivide | Self::SignedRemainder if (a, b) == (width.least(), -1) => {
                 return None;
             }
             Self::SignedDivide => a.checked_div(b)?,

@@ -80,6 +80,7 @@ impl Body {
             function: None,
             declaration,
             is_temporary: name.is_none(),
+            is_mirror: false,
         });
         VariableId(OWN | (self.variables.len() as u32 - 1))
     }
@@ -149,6 +150,11 @@ impl Body {
     /// Puts `label` at the next statement.
     pub fn place(&mut self, label: Label) {
         self.labels[label.0 as usize] = Some(self.nodes.len() as u32);
+    }
+
+    /// Puts `label` where `other` has been put.
+    pub fn place_at(&mut self, label: Label, other: Label) {
+        self.labels[label.0 as usize] = self.labels[other.0 as usize];
     }
 
     /// Appends a statement with these edges instead of one to the next statement.

@@ -27,6 +27,7 @@
 mod adapt;
 mod arithmetic;
 mod body;
+mod finding;
 mod ids;
 mod model;
 mod print;
@@ -37,6 +38,7 @@ mod statement;
 pub use adapt::{CellProblem, CellValueProblem, OnCells};
 pub use arithmetic::{BinaryOp, Predicate, Width};
 pub use body::{Body, Label};
+pub use finding::{Checker, Finding, Note};
 pub use ids::{CellId, FileId, FunctionId, ObjectId, ShapeId, VariableId};
 pub use model::{
     Cell, Certainty, Effect, Line, Model, ModelError, ModelOptions, Term, Value, Write,

@@ -83,6 +83,8 @@ pub struct Variable {
     pub declaration: Option<Box<Declaration>>,
     /// Whether it is forgotten after its last use.
     pub is_temporary: bool,
+    /// Whether it only shows a source variable of optimised code, so that nothing ever reads it.
+    pub is_mirror: bool,
 }
 
 /// A piece of memory.
@@ -162,6 +164,8 @@ pub struct Function {
     /// Whether code outside the program can call it.
     pub is_exported: bool,
     pub(crate) object: ObjectId,
+    /// If it has no body and is not a library function that we know, it changes nothing.
+    pub(crate) is_inert: bool,
     pub(crate) parameters: Vec<VariableId>,
     pub(crate) result: Option<VariableId>,
     pub(crate) extra_arguments: Option<ObjectId>,
@@ -237,6 +241,7 @@ impl Program {
             name,
             symbol,
             is_exported: true,
+            is_inert: false,
             object,
             parameters,
             result,
@@ -249,7 +254,13 @@ impl Program {
     /// Adds a global variable.
     pub fn add_global(&mut self, declaration: Declaration, ty: Type) -> VariableId {
         let declaration = Some(Box::new(declaration));
-        self.variables.push(Variable { ty, function: None, declaration, is_temporary: false });
+        self.variables.push(Variable {
+            ty,
+            function: None,
+            declaration,
+            is_temporary: false,
+            is_mirror: false,
+        });
         VariableId::new(self.variables.len() - 1)
     }
 

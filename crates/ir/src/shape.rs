@@ -11,7 +11,9 @@ const DEEPEST: usize = 32;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Shape {
-    /// A number, character, truth value or enumeration.
+    /// A floating-point number.
+    Float,
+    /// An integer, character, truth value or enumeration.
     Scalar {
         /// Whether it reads as unsigned.
         is_unsigned: bool,

@@ -278,8 +278,8 @@ impl<'t> Parser<'t> {
     }
 
     fn atom(&mut self) -> Result<Expression, Fault> {
-        let span = self.token.span.clone();
-        let kind = match self.token.kind {
+        let Token { span, kind, .. } = self.token.clone();
+        let kind = match kind {
             Kind::Number => self.number(1)?,
             Kind::String => self.advance().map(|_| ExpressionKind::String)?,
             Kind::Name => match (self.name()?, self.eat("(")?) {

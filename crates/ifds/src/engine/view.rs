@@ -40,6 +40,8 @@ pub struct Root<A: Analysis> {
     pub descents: Vec<DescentOf<A::Graph>>,
 }
 
+type Starts<G> = Vec<(<G as Supergraph>::Procedure, <G as Supergraph>::Node)>;
+
 pub type Roots<A> = IndexMap<super::Procedure<A>, Root<A>>;
 
 /// A direction of travel.
@@ -66,12 +68,10 @@ impl View {
             let root = roots.entry(procedure).or_insert_with(empty);
             view.covers_sites &= matches!(seed, Seed::EntryPoint(_));
             match seed {
-                Seed::EntryPoint(_) if direction == Direction::Backward => {
-                    view.from_stops = true;
-                    root.starts.extend(graph.exits(procedure));
-                    root.starts.extend(view.body(graph, procedure)?.stops());
+                Seed::EntryPoint(_) => {
+                    root.starts.extend(view.starts_of_runs(graph, procedure, node)?)
                 }
-                Seed::EntryPoint(_) | Seed::Zero(_) => root.starts.push(node),
+                Seed::Zero(_) => root.starts.push(node),
                 Seed::Fact(_, fact, value) => {
                     root.starts.push(node);
                     root.facts.push((node, fact, value));
@@ -98,6 +98,40 @@ impl View {
             }
         }
         Ok((view, roots))
+    }
+
+    /// The view of the runs from `entries`, and the nodes where it starts.
+    pub fn of_runs<G: Supergraph>(
+        graph: &G,
+        direction: Direction,
+        entries: Vec<G::Node>,
+    ) -> Result<(Self, Starts<G>), Error<G::Node>> {
+        let (mut view, mut starts) =
+            (Self { direction, from_stops: false, covers_sites: true }, Vec::new());
+        for node in entries {
+            let procedure = graph.procedure_of(node).ok_or(Error::SeedOffGraph { node })?;
+            starts.extend(
+                view.starts_of_runs(graph, procedure, node)?
+                    .into_iter()
+                    .map(|start| (procedure, start)),
+            );
+        }
+        Ok((view, starts))
+    }
+
+    fn starts_of_runs<G: Supergraph>(
+        &mut self,
+        graph: &G,
+        procedure: G::Procedure,
+        entry: G::Node,
+    ) -> Result<Vec<G::Node>, Error<G::Node>> {
+        self.from_stops = self.direction == Direction::Backward;
+        Ok(match self.direction {
+            Direction::Forward => vec![entry],
+            Direction::Backward => {
+                graph.exits(procedure).chain(self.body(graph, procedure)?.stops()).collect()
+            }
+        })
     }
 
     /// The node that facts leave along `edge`.

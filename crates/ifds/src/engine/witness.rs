@@ -24,8 +24,8 @@ enum Piece<'e, A: Analysis> {
     Hop(Hop),
     Summary(SummaryId),
     Edges(&'e [Edge<Node<A>>], Option<&'e A::Fact>, Option<A::Fact>),
-    /// The path begins anew at the next edge.
-    Start,
+    /// The path begins anew at the next edge, inside a callee of this call if there is one.
+    Start(Option<Node<A>>),
     End(Node<A>, Option<A::Fact>),
 }
 
@@ -154,7 +154,10 @@ impl<'e, A: Analysis> Witness<'e, A> {
     fn open(&mut self, piece: Piece<'e, A>) {
         let engine = self.engine;
         match piece {
-            Piece::Start => self.is_starting = true,
+            Piece::Start(call) => {
+                call.into_iter().for_each(|call| self.start(call, None));
+                self.is_starting = true;
+            }
             Piece::End(node, fact) => self.start(node, fact),
             Piece::Summary(summary) => {
                 let path = self.proofs.path(engine, summary);
@@ -180,8 +183,11 @@ impl<'e, A: Analysis> Witness<'e, A> {
         let edges = |run: RunId| engine.instances[from.instance.index()].plan.edges_of(run);
         let fact = |state: State| engine.fact_or_zero(state.instance, state.slot);
         let cross = |run, from, to| Piece::Edges(edges(run), fact(from), fact(to).cloned());
-        let descend =
-            |run, to| if edges(run).is_empty() { Piece::Start } else { cross(run, from, to) };
+        let descend = |run: RunId, to| match edges(run) {
+            // A link's first ascent follows its descent.
+            [] => Piece::Start((from.point != ORIGIN).then(|| edges(RunId(run.0 + 1))[0].source())),
+            _ => cross(run, from, to),
+        };
         match way {
             Way::Block(run) => self.pieces.push(cross(run, from, to)),
             Way::Enter(run) => self.pieces.push(descend(run, to)),

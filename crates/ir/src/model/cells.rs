@@ -64,6 +64,11 @@ impl Cell {
         self.is_single
     }
 
+    /// Whether lost pointers and foreign code may reach it.
+    pub fn is_escaped(&self) -> bool {
+        self.is_escaped
+    }
+
     /// The variable that it is.
     pub fn variable(&self) -> Option<VariableId> {
         if let Place::Variable(variable) = self.place { Some(variable) } else { None }
@@ -234,6 +239,14 @@ impl Cells {
             let is_dynamic = program.is_dynamic(id);
             self.all.push(Cell { ty: if is_dynamic { Type::Dynamic } else { whole.ty }, ..whole });
         }
+    }
+
+    pub fn escaped_in(&self, function: FunctionId) -> impl Iterator<Item = CellId> {
+        [None, Some(function)]
+            .into_iter()
+            .filter_map(|scope| self.escaped.get(&scope))
+            .flatten()
+            .copied()
     }
 
     pub fn of_object(&self, object: ObjectId) -> impl Iterator<Item = CellId> + use<> {

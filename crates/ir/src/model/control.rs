@@ -119,7 +119,7 @@ fn call_sites(
         for &id in &callees.functions {
             match program[id].is_defined() {
                 true => site.bodies.push(id),
-                false => site.behaviours.push(Behaviour::of(&program[id].symbol)),
+                false => site.behaviours.push(Behaviour::of(&program[id])),
             }
         }
         site.bodies.sort();

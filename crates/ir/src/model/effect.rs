@@ -64,6 +64,22 @@ impl Value {
         a.into_iter().chain(b)
     }
 
+    /// The integer that it gives a cell of `width`, if `lookup` knows enough of its sources.
+    pub fn evaluate(self, width: Width, lookup: impl Fn(CellId) -> Option<i64>) -> Option<i64> {
+        let term = |term| match term {
+            Term::Cell(cell) => lookup(cell),
+            Term::Integer(value) => Some(value),
+            _ => None,
+        };
+        Some(width.wrap(match self {
+            Value::Copy(a) | Value::SignExtend(a, _) => term(a)?,
+            Value::ZeroExtend(a, from) => from.unsigned(term(a)?) as i64,
+            Value::Binary(op, a, b) => op.evaluate(width, term(a)?, term(b)?)?,
+            Value::Compare(predicate, a, b) => predicate.holds(term(a)?, term(b)?).into(),
+            Value::Offset(_) | Value::Part(_) | Value::Derived(_) => return None,
+        }))
+    }
+
     /// Whether it depends on `cell`.
     #[inline]
     pub fn reads(self, cell: CellId) -> bool {

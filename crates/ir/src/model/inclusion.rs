@@ -53,7 +53,13 @@ impl Target {
                 at.saturating_add(start),
                 at.saturating_add(start).saturating_add(size),
             )),
-            (within, Step::By(0..) | Step::Into(..)) => within,
+            // Optimisers may add a field's offset after the index, so the array's end moves too.
+            (Offset::Within((start, end)), Step::By(bytes @ 0..)) => {
+                Offset::Within((start, end.saturating_add(bytes.try_into().unwrap_or(u32::MAX))))
+            }
+            (Offset::Within((start, end)), Step::Into(skip, size)) => {
+                Offset::Within((start, end.saturating_add(skip).saturating_add(size)))
+            }
             _ => Offset::Within(ALL_BYTES),
         };
         Self { offset, ..self }

@@ -69,7 +69,7 @@ impl Behaviour {
     /// Foreign code behind a lost pointer. The program's own candidates are callees beside it.
     pub const BEHIND_POINTER: Self = Self { calls_back: false, ..Self::UNKNOWN };
 
-    pub fn of(symbol: &str) -> Self {
+    pub fn of(function: &crate::Function) -> Self {
         static TABLE: LazyLock<HashMap<&str, Behaviour>> = LazyLock::new(|| {
             let lines = include_str!("library.txt").lines().filter(|line| !line.starts_with('#'));
             let rows = lines.filter_map(|line| line.split_once(':'));
@@ -78,7 +78,11 @@ impl Behaviour {
             })
             .collect()
         });
-        TABLE.get(symbol).copied().unwrap_or(Self::UNKNOWN)
+        TABLE.get(&*function.symbol).copied().unwrap_or(if function.is_inert {
+            Self::default()
+        } else {
+            Self::UNKNOWN
+        })
     }
 
     /// Whether it may read and write all escaped memory.

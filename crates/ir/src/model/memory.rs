@@ -164,23 +164,13 @@ impl Lowering<'_> {
         values
     }
 
-    pub fn escaped(&self) -> impl Iterator<Item = CellId> + use<'_> {
-        [None, Some(self.function)]
-            .into_iter()
-            .filter_map(|scope| self.cells.escaped.get(&scope))
-            .flatten()
-            .copied()
-    }
-
     pub fn use_escaped(&mut self) {
-        let escaped: SmallVec<[_; 8]> = self.escaped().collect();
-        self.uses.extend(escaped);
+        self.uses.extend(self.cells.escaped_in(self.function));
     }
 
     /// Writes `values` somewhere in the memory that lost pointers reach.
     pub fn clobber(&mut self, values: &[Value]) {
-        let targets: SmallVec<[_; 8]> = self.escaped().chain([self.cells.lost]).collect();
-        for target in targets {
+        for target in self.cells.escaped_in(self.function).chain([self.cells.lost]) {
             self.writes
                 .extend(values.iter().map(|&value| blur(target, blurred(value, Type::Aggregate))));
         }

@@ -38,6 +38,7 @@ use crate::{CellId, FunctionId, Operand, Program};
 #[must_use]
 pub struct ModelOptions {
     entries: Vec<String>,
+    inert: Vec<String>,
     all_globals: bool,
 }
 
@@ -50,6 +51,13 @@ impl ModelOptions {
     /// Starts at this function instead. With several, each may run any number of times.
     pub fn entry(mut self, name: impl Into<String>) -> Self {
         self.entries.push(name.into());
+        self
+    }
+
+    /// Promises that the function with this name, if it has no body and is not a known library
+    /// function, only reads its arguments.
+    pub fn inert(mut self, name: impl Into<String>) -> Self {
+        self.inert.push(name.into());
         self
     }
 
@@ -173,6 +181,11 @@ impl Model {
         self.cells.lost
     }
 
+    /// The cells in scope in `function` that are kept apart although lost pointers may reach them.
+    pub fn escaped(&self, function: FunctionId) -> impl Iterator<Item = CellId> {
+        self.cells.escaped_in(function)
+    }
+
     /// What `edge` does. An edge that is not in the graph carries nothing.
     #[inline]
     pub fn effect(&self, edge: Edge<NodeId>) -> Effect<'_> {
@@ -200,6 +213,11 @@ impl Model {
     /// The functions, with or without a body, that the call at `node` may call.
     pub fn callees(&self, node: NodeId) -> &[FunctionId] {
         self.points_to.callees.get(&node).map_or(&[], |callees| &callees.functions)
+    }
+
+    /// Whether the call at `node` may call a function without a body.
+    pub fn may_skip_callees(&self, node: NodeId) -> bool {
+        self.control.sites.get(&node).is_some_and(|site| !site.behaviours.is_empty())
     }
 
     /// The cells that `pointer`, at `node`, may point into, from where it points to the end.

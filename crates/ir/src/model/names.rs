@@ -27,6 +27,17 @@ impl Model {
         self.name_and_shape(cell).map(|pair| pair.0)
     }
 
+    /// Whether `cell` is exactly a variable, field or element of the source.
+    pub fn is_whole(&self, cell: CellId) -> bool {
+        let is_object = |object: crate::ObjectId, bytes: (u32, u32)| {
+            bytes.0 == 0 && self.program[object].size == Some(bytes.1)
+        };
+        self.name_and_shape(cell).is_some_and(|(_, shape)| match self[cell].place {
+            Place::Field(object, bytes) => shape.is_some() || is_object(object, bytes),
+            place => matches!(place, Place::Variable(_)),
+        })
+    }
+
     /// The name, or else a description that is unique in the model.
     pub fn label(&self, cell: CellId) -> String {
         self.name(cell).unwrap_or_else(|| match self[cell].place {

@@ -116,8 +116,7 @@ fn add_allocation_sites(program: &mut Program) -> HashMap<NodeId, Callees> {
         let Statement::Call(call) = &program[node].statement else { continue };
         let may_allocate = match call.callee {
             Callee::Direct(id) => {
-                !program[id].is_defined()
-                    && Behaviour::of(&program[id].symbol).returns == Returns::Fresh
+                !program[id].is_defined() && Behaviour::of(&program[id]).returns == Returns::Fresh
             }
             _ => call.result.is_some_and(|result| program[result].ty == Type::Pointer),
         };
@@ -209,7 +208,7 @@ impl Solver<'_> {
             .result
             .into_iter()
             .for_each(|result| self.assign_to(LOST, Operand::Variable(result)));
-        if !function.is_defined() && Behaviour::of(&function.symbol).is_unknown() {
+        if !function.is_defined() && Behaviour::of(function).is_unknown() {
             self.meet_unknown_code();
         }
     }
@@ -375,7 +374,7 @@ impl Solver<'_> {
         }
         known.push(id);
         if !function.is_defined() {
-            return self.library_call(node, call, Behaviour::of(&function.symbol));
+            return self.library_call(node, call, Behaviour::of(function));
         }
         self.wake(id);
         let mut arguments = call.arguments.iter().copied();

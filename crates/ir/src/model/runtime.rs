@@ -18,6 +18,9 @@ pub struct Runtime {
 
 impl Runtime {
     pub fn add(program: &mut Program, options: &ModelOptions) -> Result<Self, ModelError> {
+        for function in &mut program.functions {
+            function.is_inert = options.inert.iter().any(|name| function.is_called(name));
+        }
         let mut entries = Vec::new();
         for name in &options.entries {
             let known = entries.len();
@@ -52,7 +55,14 @@ impl Runtime {
             let parameters = program[function].parameters.iter();
             let extra = program[function].extra_arguments.map(|_| Type::Pointer);
             let types = parameters.map(|&parameter| program[parameter].ty).chain(extra);
-            call(Callee::Direct(function), types.map(|ty| (Operand::Unknown, ty)).collect())
+            call(
+                Callee::Direct(function),
+                types
+                    .map(|ty| {
+                        (if ty == Type::Dynamic { Operand::Opaque } else { Operand::Unknown }, ty)
+                    })
+                    .collect(),
+            )
         };
 
         let mut body = Body::new();

@@ -39,7 +39,7 @@ impl Model {
         let (mut written, mut calls) =
             (SmallVec::<[CellId; 16]>::new(), SmallVec::<[NodeId; 2]>::new());
         let mut history = self.history(now);
-        let mut at = now;
+        let (mut at, mut has_begun) = (now, false);
         loop {
             let is_intact = |cell: &CellId| {
                 self[*cell].is_single
@@ -50,7 +50,11 @@ impl Model {
             for cell in same.iter().copied().filter(is_intact) {
                 holders.extend((!holders.contains(&cell)).then_some(cell));
             }
-            let Some((node, effect)) = history.next() else { return holders };
+            has_begun |= at == then;
+            let Some((node, effect)) = history.next().filter(|_| !has_begun || !same.is_empty())
+            else {
+                return holders;
+            };
             let copy = match (effect.writes(), &self.program[node].statement) {
                 (_, Statement::Call(_)) => None,
                 ([write, mirrors @ ..], _)

@@ -1,0 +1,155 @@
+//! Full constant propagation, which is monotone but not distributive.
+
+use std::sync::Arc;
+
+use ifds::{Edge, Graph, NodeId, Untouched};
+use ifds_functional::enumerated::MonotoneProblem;
+use ifds_ir::{CellId, Effect, Model};
+
+/// Sorted by cell. Most edges change one of the two lists at most, and share the other.
+type Pairs = Arc<Vec<(CellId, i64)>>;
+
+/// The cells that are constant at a point.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Environment {
+    globals: Pairs,
+    locals: Pairs,
+}
+
+impl Environment {
+    /// The value of `cell`, or `None` if it is not a constant.
+    pub fn get(&self, cell: CellId) -> Option<i64> {
+        find(&self.locals, cell).or_else(|| find(&self.globals, cell))
+    }
+
+    fn set(&mut self, model: &Model, cell: CellId, value: Option<i64>) {
+        let pairs = if model[cell].is_global() { &mut self.globals } else { &mut self.locals };
+        match (pairs.binary_search_by_key(&cell, |pair| pair.0), value) {
+            (Ok(at), None) => _ = Arc::make_mut(pairs).remove(at),
+            (Ok(at), Some(value)) if pairs[at].1 != value => Arc::make_mut(pairs)[at].1 = value,
+            (Err(at), Some(value)) => Arc::make_mut(pairs).insert(at, (cell, value)),
+            _ => {}
+        }
+    }
+}
+
+fn find(pairs: &Pairs, cell: CellId) -> Option<i64> {
+    pairs.binary_search_by_key(&cell, |pair| pair.0).ok().map(|at| pairs[at].1)
+}
+
+/// Full constant propagation, a problem for [`ifds_functional::enumerated`].
+#[derive(Debug)]
+pub struct Constants<'m>(&'m Model);
+
+impl<'m> Constants<'m> {
+    /// The problem for `model`.
+    pub fn new(model: &'m Model) -> Self {
+        Self(model)
+    }
+
+    /// The part of `before` that `effect` carries.
+    fn carried(&self, effect: Effect, before: &Environment) -> Environment {
+        let keep = |pairs: &Pairs, kind| match effect.untouched() {
+            passing if passing == kind || passing == Untouched::AllPass => pairs.clone(),
+            _ => Pairs::default(),
+        };
+        let mut after = Environment {
+            globals: keep(&before.globals, Untouched::GlobalsPass),
+            locals: keep(&before.locals, Untouched::LocalsPass),
+        };
+        effect.touched().for_each(|cell| {
+            after.set(self.0, cell, before.get(cell).filter(|_| effect.carries(cell)))
+        });
+        after
+    }
+
+    /// Adds the writes of `effect`. They join with the old value of the cells that `survives` names.
+    fn write(
+        &self,
+        effect: Effect,
+        before: &Environment,
+        after: &mut Environment,
+        survives: impl Fn(CellId) -> bool,
+    ) {
+        let results = effect.writes().iter().filter_map(|write| {
+            Some((
+                write.target,
+                write.value.evaluate(self.0[write.target].ty().width()?, |cell| before.get(cell)),
+            ))
+        });
+        let mut results = Vec::from_iter(results);
+        results.sort_unstable();
+        for writes in results.chunk_by(|a, b| a.0 == b.0) {
+            let (cell, first) = writes[0];
+            let is_same = writes[writes.len() - 1].1 == first
+                && (!survives(cell) || after.get(cell) == first);
+            after.set(self.0, cell, first.filter(|_| is_same));
+        }
+    }
+
+    fn apply(&self, edge: Edge<NodeId>, before: &Environment) -> Environment {
+        let effect = self.0.effect(edge);
+        let mut after = self.carried(effect, before);
+        self.write(effect, before, &mut after, |cell| effect.carries(cell));
+        after
+    }
+}
+
+impl MonotoneProblem for Constants<'_> {
+    type Graph = Graph;
+    type State = Environment;
+
+    fn graph(&self) -> &Graph {
+        self.0.graph()
+    }
+
+    fn entry_points(&self) -> Vec<(NodeId, Environment)> {
+        vec![(self.0.start(), Environment::default())]
+    }
+
+    fn join(&self, a: &Environment, b: &Environment) -> Environment {
+        let common = |a: &Pairs, b: &Pairs| match a == b {
+            true => a.clone(),
+            false => Arc::new(
+                a.iter().copied().filter(|&(cell, value)| find(b, cell) == Some(value)).collect(),
+            ),
+        };
+        Environment {
+            globals: common(&a.globals, &b.globals),
+            locals: common(&a.locals, &b.locals),
+        }
+    }
+
+    fn transfer(&self, edge: Edge<NodeId>, state: &Environment) -> Option<Environment> {
+        let is_taken =
+            !matches!(edge, Edge::CallToReturn { call, .. } if !self.0.may_skip_callees(call));
+        is_taken.then(|| self.apply(edge, state))
+    }
+
+    fn enter(&self, call: NodeId, entry: NodeId, caller: &Environment) -> Environment {
+        self.apply(Edge::Call { call, entry }, caller)
+    }
+
+    fn combine(
+        &self,
+        call: NodeId,
+        exit: NodeId,
+        site: NodeId,
+        caller: &Environment,
+        callee: &Environment,
+    ) -> Environment {
+        let (round, back) = (
+            self.0.effect(Edge::CallToReturn { call, site }),
+            self.0.effect(Edge::Return { call, exit, site }),
+        );
+        let (mut after, returned) = (self.carried(round, caller), self.carried(back, callee));
+        if back.untouched() == Untouched::GlobalsPass {
+            after.globals = returned.globals.clone();
+        }
+        back.touched()
+            .filter(|&cell| back.carries(cell))
+            .for_each(|cell| after.set(self.0, cell, returned.get(cell)));
+        self.write(back, callee, &mut after, |cell| round.carries(cell) || back.carries(cell));
+        after
+    }
+}

@@ -1,0 +1,423 @@
+//! Reads one function: its parameters, blocks and names.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use hashbrown::HashMap;
+use ifds_ir::{
+    Body, Declaration, Expression, FileId, Label, Object, ObjectId, Operand, Position, Statement,
+    Storage, Type, VariableId,
+};
+
+use crate::constant::{Constants, skip_attributes};
+use crate::debug::{DebugInfo, Scopes};
+use crate::error::{Fault, fault};
+use crate::lexer::{Cursor, Kind, Token, read_line};
+use crate::outline::Item;
+use crate::types::{Form, Ty, clamp};
+
+/// What reading a function gives.
+pub struct Definition {
+    pub body: Body,
+    pub escaping: Vec<ObjectId>,
+    /// The opcodes that were not known, each with its line.
+    pub unknown: Vec<(String, usize)>,
+    pub last_lines: HashMap<usize, u32>,
+}
+
+#[derive(Clone, Copy)]
+struct Local {
+    operand: Operand,
+    is_defined: bool,
+    first_use: usize,
+}
+
+struct Block {
+    label: Label,
+    is_defined: bool,
+    first_use: usize,
+}
+
+/// An edge between blocks, with the phis' assignments along it.
+pub struct Jump {
+    label: Label,
+    pub assignments: Vec<(VariableId, Operand)>,
+    position: Option<Position>,
+}
+
+/// What the debug information names.
+#[derive(Clone, Copy)]
+pub enum Named {
+    Variable(VariableId),
+    Object(ObjectId),
+}
+
+pub struct Reader<'m, 't> {
+    pub constants: Constants<'m, 't>,
+    pub debug: &'m DebugInfo<'m, 't>,
+    pub body: Body,
+    /// The module's own file, if the function has no debug information.
+    ir_file: Option<FileId>,
+    pub line: u32,
+    position: Option<Position>,
+    locals: HashMap<Cow<'t, str>, Local>,
+    block_ids: HashMap<Cow<'t, str>, usize>,
+    blocks: Vec<Block>,
+    /// `None` between a terminator and the next label.
+    pub block: Option<usize>,
+    pub is_in_entry: bool,
+    /// Where the last instruction goes on, if it is an unknown one that may be a terminator.
+    pub maybe_next: Option<Label>,
+    /// The number that the next unnamed value or block has.
+    next_number: u64,
+    jump_ids: HashMap<(usize, usize), usize>,
+    jumps: Vec<(usize, Jump)>,
+    scopes: Scopes,
+    /// Each source variable with its scope's id.
+    pub named: Vec<(Named, usize)>,
+    pub mirrors: HashMap<usize, VariableId>,
+    pub unknown: Vec<(String, usize)>,
+}
+
+impl<'m, 't> Reader<'m, 't> {
+    pub fn read(
+        constants: Constants<'m, 't>,
+        debug: &'m DebugInfo<'m, 't>,
+        file: FileId,
+        text: &'t str,
+        item: &Item<'t>,
+        span: Range<usize>,
+    ) -> Result<Definition, Fault> {
+        let (locals, block_ids, blocks, jump_ids, jumps, scopes, named, mirrors, unknown) =
+            Default::default();
+        let mut this = Self {
+            constants,
+            debug,
+            body: Body::new(),
+            ir_file: None,
+            line: item.line,
+            position: None,
+            locals,
+            block_ids,
+            blocks,
+            block: None,
+            is_in_entry: true,
+            maybe_next: None,
+            next_number: 0,
+            jump_ids,
+            jumps,
+            scopes,
+            named,
+            mirrors,
+            unknown,
+        };
+        this.locals.reserve(span.len() / 128);
+        let subprogram = this.attachment(&item.cursor())?;
+        this.ir_file = subprogram.is_none().then_some(file);
+        this.move_to(subprogram.and_then(|node| debug.position(node)).unwrap_or(Position {
+            file,
+            line: item.line,
+            column: 0,
+        }));
+        this.header(item.cursor())?;
+
+        let (text, mut tokens, mut at, mut counted) =
+            (&text[..span.end], Vec::new(), span.start, item.offset);
+        while at < span.end {
+            let offset = at;
+            at = read_line(text, offset, &mut tokens, |_, _| false)?;
+            this.line +=
+                memchr::memchr_iter(b'\n', &text.as_bytes()[counted..offset]).count() as u32;
+            counted = offset;
+            this.statement(Cursor { tokens: &tokens, offset })?;
+        }
+        if this.block.is_some() && this.maybe_next.is_none() || this.blocks.is_empty() {
+            return fault(span.end, "the function's last block has no terminator");
+        }
+        this.finish()
+    }
+
+    fn attachment(
+        &self,
+        cursor: &Cursor<'_, 't>,
+    ) -> Result<Option<crate::metadata::Node<'t>>, Fault> {
+        // A node may also be written in place, and is then passed over.
+        let Some(id) = cursor.debug_attachments().next().filter(|id| !id.starts_with("!DI")) else {
+            return Ok(None);
+        };
+        self.debug.metadata.get(id).map_or_else(
+            || fault(cursor.offset, format!("{id} is not defined; the file may be cut off")),
+            |node| Ok(Some(node)),
+        )
+    }
+
+    fn move_to(&mut self, position: Position) {
+        self.position = Some(position);
+        self.body.at(position);
+    }
+
+    fn header(&mut self, mut cursor: Cursor<'_, 't>) -> Result<(), Fault> {
+        let result = self.constants.types.parse(&mut cursor)?;
+        self.body.returns(result.lowered());
+        cursor.next();
+        for mut parameter in cursor.bracket("(")?.items() {
+            if parameter.eat("...") {
+                self.body.extra_arguments();
+                continue;
+            }
+            let ty = self.constants.types.parse(&mut parameter)?;
+            let name = parameter.tokens.last().filter(|token| token.kind == Kind::Local);
+            let name =
+                name.map_or_else(|| self.next_number.to_string().into(), |token| token.name());
+            let variable = self.body.parameter(None, ty.lowered());
+            let mut value = Operand::Variable(variable);
+            if let Some(at) = parameter.tokens.iter().position(|token| token.text == "byval") {
+                // The callee works on its own copy.
+                parameter.tokens = &parameter.tokens[at + 1..];
+                let size = clamp(self.constants.types.parse(&mut parameter.bracket("(")?)?.size);
+                let copy = self.reserve(&name, size);
+                self.body.push(Statement::CopyMemory {
+                    to: copy,
+                    from: value,
+                    length: Operand::Integer(size.into()),
+                });
+                value = copy;
+            } else {
+                self.name_variable(variable, &name);
+            }
+            self.count(&name);
+            self.locals.insert(name, Local { operand: value, is_defined: true, first_use: 0 });
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, name: &str) {
+        self.next_number =
+            name.parse::<u64>().map_or(self.next_number, |number| number.saturating_add(1));
+    }
+
+    fn statement(&mut self, mut cursor: Cursor<'_, 't>) -> Result<(), Fault> {
+        if let [name, Token { text: ":", .. }, rest @ ..] = cursor.tokens {
+            self.begin_block(name.name(), cursor.offset)?;
+            cursor.tokens = rest;
+        }
+        if cursor.tokens.is_empty() || cursor.peek().text.starts_with("uselistorder") {
+            return Ok(());
+        } else if self.block.is_none() {
+            self.begin_block(self.next_number.to_string().into(), cursor.offset)?;
+        }
+        self.maybe_next.take().into_iter().for_each(|next| self.body.place(next));
+        let result = match cursor.tokens {
+            [name @ Token { kind: Kind::Local, .. }, Token { text: "=", .. }, rest @ ..] => {
+                cursor.tokens = rest;
+                Some(name.name()).inspect(|name| self.count(name))
+            }
+            _ => None,
+        };
+        if self.debug_record(cursor)? {
+            return Ok(());
+        }
+        let position = match (self.ir_file, self.attachment(&cursor)?) {
+            (Some(file), _) => Some(Position { file, line: self.line, column: 0 }),
+            (None, location) => {
+                location.and_then(|location| self.scopes.locate(self.debug, location))
+            }
+        };
+        position.into_iter().for_each(|position| self.move_to(position));
+        self.instruction(result, cursor)
+    }
+
+    fn begin_block(&mut self, name: Cow<'t, str>, offset: usize) -> Result<(), Fault> {
+        self.count(&name);
+        self.is_in_entry = self.blocks.is_empty();
+        let id = self.block_named(name, offset);
+        let may_have_ended = self.maybe_next.take().is_some();
+        if self.block.replace(id).is_some() && !may_have_ended {
+            return fault(offset, "the block before this label has no terminator");
+        } else if std::mem::replace(&mut self.blocks[id].is_defined, true) {
+            return fault(offset, "this label is defined twice");
+        }
+        self.body.place(self.blocks[id].label);
+        Ok(())
+    }
+
+    pub fn block_named(&mut self, name: Cow<'t, str>, first_use: usize) -> usize {
+        *self.block_ids.entry(name).or_insert_with(|| {
+            self.blocks.push(Block { label: self.body.label(), is_defined: false, first_use });
+            self.blocks.len() - 1
+        })
+    }
+
+    pub fn jump(&mut self, from: usize, to: usize) -> &mut Jump {
+        let id = *self.jump_ids.entry((from, to)).or_insert_with(|| {
+            self.jumps.push((
+                to,
+                Jump { label: self.body.label(), assignments: Vec::new(), position: None },
+            ));
+            self.jumps.len() - 1
+        });
+        &mut self.jumps[id].1
+    }
+
+    /// The labels of the edges to each `label %x` in `cursor`.
+    pub fn targets(&mut self, cursor: Cursor<'_, 't>) -> Vec<Label> {
+        let names = cursor
+            .tokens
+            .array_windows()
+            .filter(|[word, name]| word.text == "label" && name.kind == Kind::Local);
+        let labels = names.map(|[_, name]| {
+            let (to, position) = (self.block_named(name.name(), cursor.offset), self.position);
+            let jump = self.jump(self.block.unwrap_or_default(), to);
+            jump.position = position;
+            jump.label
+        });
+        labels.collect()
+    }
+
+    pub fn typed_value(&mut self, cursor: &mut Cursor<'_, 't>) -> Result<(Operand, Ty), Fault> {
+        let ty = self.constants.types.parse(cursor)?;
+        let value = self.value(cursor, &ty)?;
+        cursor.eat(",");
+        Ok((value, ty))
+    }
+
+    #[inline]
+    pub fn value(&mut self, cursor: &mut Cursor<'_, 't>, ty: &Ty) -> Result<Operand, Fault> {
+        skip_attributes(cursor);
+        if cursor.peek().kind != Kind::Local {
+            return self.constants.value(cursor, ty, 0);
+        }
+        Ok(self.local(cursor.next().name(), cursor.offset).operand)
+    }
+
+    pub fn operand_named(&mut self, token: Token<'t>) -> Option<Operand> {
+        self.locals.get(&token.name()).map(|local| local.operand)
+    }
+
+    #[inline]
+    fn local(&mut self, name: Cow<'t, str>, first_use: usize) -> &mut Local {
+        let fresh = || Local {
+            operand: Operand::Variable(self.body.variable(None, Type::Aggregate)),
+            is_defined: false,
+            first_use,
+        };
+        self.locals.entry(name).or_insert_with(fresh)
+    }
+
+    /// The variable for an instruction's result.
+    pub fn define(
+        &mut self,
+        name: Option<Cow<'t, str>>,
+        ty: Type,
+        offset: usize,
+    ) -> Result<VariableId, Fault> {
+        let Some(name) = name else { return Ok(self.body.variable(None, ty)) };
+        let local = self.local(name.clone(), offset);
+        let (Operand::Variable(variable), false) =
+            (local.operand, std::mem::replace(&mut local.is_defined, true))
+        else {
+            return fault(offset, format!("%{name} is defined twice"));
+        };
+        self.body.variable_mut(variable).into_iter().for_each(|own| own.ty = ty);
+        self.name_variable(variable, &name);
+        Ok(variable)
+    }
+
+    /// Gives a name a constant address, with no statement if nothing has used the name yet.
+    pub fn define_as(
+        &mut self,
+        name: Option<Cow<'t, str>>,
+        address: Operand,
+        offset: usize,
+    ) -> Result<(), Fault> {
+        let local = Local { operand: address, is_defined: true, first_use: offset };
+        if name.clone().is_some_and(|name| self.locals.try_insert(name, local).is_err()) {
+            let variable = self.define(name, Type::Pointer, offset)?;
+            self.body.push(Statement::Assign(variable, Expression::Copy(address)));
+        }
+        Ok(())
+    }
+
+    fn ir_name(&self, name: &str) -> Option<Box<Declaration>> {
+        let file = self.ir_file?;
+        let mut declaration = Declaration::new(if name.starts_with(|c: char| c.is_ascii_digit()) {
+            format!("%{name}")
+        } else {
+            name.into()
+        });
+        declaration.position = Some(Position { file, line: self.line, column: 0 });
+        Some(Box::new(declaration))
+    }
+
+    fn name_variable(&mut self, variable: VariableId, name: &str) {
+        if let Some((declaration, own)) = self.ir_name(name).zip(self.body.variable_mut(variable)) {
+            own.declaration = Some(declaration);
+        }
+    }
+
+    pub fn reserve(&mut self, name: &str, size: u32) -> Operand {
+        let mut object = Object::new(Storage::Stack, Some(size));
+        object.declaration = self.ir_name(name);
+        let object = self.body.object(object);
+        self.body.push(Statement::Reserve(object));
+        Operand::Address(object, 0)
+    }
+
+    pub fn result_variable(
+        &mut self,
+        name: Option<Cow<'t, str>>,
+        ty: &Ty,
+        offset: usize,
+    ) -> Result<Option<VariableId>, Fault> {
+        (name.is_some() && !matches!(ty.form, Form::Void))
+            .then(|| self.define(name, ty.lowered(), offset))
+            .transpose()
+    }
+
+    fn finish(mut self) -> Result<Definition, Fault> {
+        let values = self
+            .locals
+            .iter()
+            .filter(|entry| !entry.1.is_defined)
+            .map(|(name, local)| (local.first_use, name));
+        let blocks = self.block_ids.iter().filter(|entry| !self.blocks[*entry.1].is_defined);
+        if let Some((offset, name)) =
+            values.chain(blocks.map(|(name, &id)| (self.blocks[id].first_use, name))).min()
+        {
+            return fault(offset, format!("%{name} is not defined"));
+        }
+        for (to, Jump { label, assignments, position }) in self.jumps {
+            match position.filter(|_| !assignments.is_empty()) {
+                None => self.body.place_at(label, self.blocks[to].label),
+                Some(position) => {
+                    self.body.at(position);
+                    self.body.place(label);
+                    self.body.push_with(
+                        Statement::Phi(assignments.into()),
+                        [(self.blocks[to].label, ifds_ir::Guard::Always)],
+                    );
+                }
+            }
+        }
+        let last_lines = self.scopes.last_lines(self.debug);
+        for (named, scope) in self.named {
+            let declaration = match named {
+                Named::Variable(id) => {
+                    self.body.variable_mut(id).and_then(|own| own.declaration.as_mut())
+                }
+                Named::Object(id) => {
+                    self.body.object_mut(id).and_then(|own| own.declaration.as_mut())
+                }
+            };
+            if let Some((declaration, &last)) = declaration.zip(last_lines.get(&scope)) {
+                declaration.lines = declaration.position.map(|position| position.line..=last);
+            }
+        }
+        Ok(Definition {
+            body: self.body,
+            escaping: self.constants.escaping,
+            unknown: self.unknown,
+            last_lines,
+        })
+    }
+}

@@ -1,0 +1,427 @@
+//! Reads one instruction.
+
+use std::borrow::Cow;
+
+use ifds_ir::{
+    BinaryOp, Call, Callee, Expression, Guard, Object, Operand, Predicate, Statement, Storage, Type,
+};
+
+use crate::constant::{Displacement, displace, displacement};
+use crate::error::{Fault, fault};
+use crate::function::Reader;
+use crate::lexer::{Cursor, Kind};
+use crate::types::{Form, clamp};
+
+pub type ResultName<'t> = Option<Cow<'t, str>>;
+
+fn binary_op(opcode: &str) -> Option<BinaryOp> {
+    Some(match opcode {
+        "add" => BinaryOp::Add,
+        "sub" => BinaryOp::Subtract,
+        "mul" => BinaryOp::Multiply,
+        "sdiv" => BinaryOp::SignedDivide,
+        "udiv" => BinaryOp::UnsignedDivide,
+        "srem" => BinaryOp::SignedRemainder,
+        "urem" => BinaryOp::UnsignedRemainder,
+        "and" => BinaryOp::And,
+        "or" => BinaryOp::Or,
+        "xor" => BinaryOp::Xor,
+        "shl" => BinaryOp::ShiftLeft,
+        "ashr" => BinaryOp::SignedShiftRight,
+        "lshr" => BinaryOp::UnsignedShiftRight,
+        _ => return None,
+    })
+}
+
+fn comparison(word: &str, a: Operand, b: Operand) -> Option<Expression> {
+    let (predicate, a, b) = match word {
+        "eq" => (Predicate::Equal, a, b),
+        "ne" => (Predicate::NotEqual, a, b),
+        "slt" => (Predicate::SignedLess, a, b),
+        "sle" => (Predicate::SignedLessOrEqual, a, b),
+        "sgt" => (Predicate::SignedLess, b, a),
+        "sge" => (Predicate::SignedLessOrEqual, b, a),
+        "ult" => (Predicate::UnsignedLess, a, b),
+        "ule" => (Predicate::UnsignedLessOrEqual, a, b),
+        "ugt" => (Predicate::UnsignedLess, b, a),
+        "uge" => (Predicate::UnsignedLessOrEqual, b, a),
+        _ => return None,
+    };
+    Some(Expression::Compare(predicate, a, b))
+}
+
+impl<'t> Reader<'_, 't> {
+    pub fn instruction(
+        &mut self,
+        result: ResultName<'t>,
+        mut cursor: Cursor<'_, 't>,
+    ) -> Result<(), Fault> {
+        if cursor.peek().kind != Kind::Word {
+            return cursor.unexpected("an instruction");
+        }
+        let (opcode, offset) = (cursor.next().text, cursor.offset);
+        let is_volatile = matches!(cursor.peek().text, "volatile" | "atomic");
+        let (ty, value) = match opcode {
+            "load" => {
+                let ty = self.constants.types.parse(&mut cursor)?;
+                cursor.expect(",")?;
+                (
+                    ty.lowered(),
+                    Expression::Load {
+                        address: self.typed_value(&mut cursor)?.0,
+                        size: ty.stored_size(),
+                        is_volatile,
+                    },
+                )
+            }
+            "store" => {
+                let ((value, ty), (address, _)) =
+                    (self.typed_value(&mut cursor)?, self.typed_value(&mut cursor)?);
+                self.body.push(Statement::Store {
+                    address,
+                    value,
+                    ty: ty.lowered(),
+                    size: ty.stored_size(),
+                    is_volatile,
+                });
+                return Ok(());
+            }
+            "getelementptr" => return self.element_pointer(result, cursor),
+            "call" | "tail" | "musttail" | "notail" | "invoke" | "callbr" => {
+                return self.call(result, opcode, cursor);
+            }
+            "br" | "switch" | "ret" | "unreachable" | "resume" | "indirectbr" => {
+                return self.terminator(opcode, cursor);
+            }
+            "alloca" => return self.alloca(result, cursor),
+            "phi" => return self.phi(result, cursor),
+            "atomicrmw" | "cmpxchg" | "va_arg" => {
+                return self.read_and_write(result, opcode, cursor);
+            }
+            "fence" => return Ok(()),
+            _ => match self.computation(opcode, cursor)? {
+                Some(computed) => computed,
+                None => return self.unknown_instruction(result, opcode, cursor),
+            },
+        };
+        self.assign(result, ty, value, offset)
+    }
+
+    pub fn assign(
+        &mut self,
+        result: ResultName<'t>,
+        ty: Type,
+        value: Expression,
+        offset: usize,
+    ) -> Result<(), Fault> {
+        if let (Type::Pointer, &Expression::Copy(address @ Operand::Address(..))) = (ty, &value) {
+            return self.define_as(result, address, offset);
+        }
+        let target = self.define(result, ty, offset)?;
+        self.body.push(Statement::Assign(target, value));
+        Ok(())
+    }
+
+    /// The instructions that touch neither memory nor control.
+    fn computation(
+        &mut self,
+        opcode: &str,
+        mut cursor: Cursor<'_, 't>,
+    ) -> Result<Option<(Type, Expression)>, Fault> {
+        let cursor = &mut cursor;
+        Ok(Some(match opcode {
+            "trunc" | "zext" | "sext" | "bitcast" | "addrspacecast" | "ptrtoint" | "ptrtoaddr"
+            | "inttoptr" | "fptrunc" | "fpext" | "fptoui" | "fptosi" | "uitofp" | "sitofp" => {
+                let (value, from) = self.typed_value(cursor)?;
+                cursor.expect("to")?;
+                let to = self.constants.types.parse(cursor)?.lowered();
+                let converted = match (opcode, from.lowered().width()) {
+                    ("trunc" | "sext", Some(width)) => Expression::SignExtend(value, width),
+                    ("zext", Some(width)) => Expression::ZeroExtend(value, width),
+                    ("inttoptr", _)
+                    | ("bitcast" | "addrspacecast" | "ptrtoint" | "ptrtoaddr", None) => {
+                        Expression::Copy(value)
+                    }
+                    _ => Expression::Mix([value].into()),
+                };
+                (to, converted)
+            }
+            "icmp" | "fcmp" | "fadd" | "fsub" | "fmul" | "fdiv" | "frem" => {
+                self.two_operands(opcode, cursor)?
+            }
+            _ if binary_op(opcode).is_some() => self.two_operands(opcode, cursor)?,
+            "select" => {
+                let [(condition, mask), (a, ty), (b, _)] = [
+                    self.typed_value(cursor)?,
+                    self.typed_value(cursor)?,
+                    self.typed_value(cursor)?,
+                ];
+                let is_scalar = matches!(mask.form, Form::Integer(_));
+                (
+                    ty.lowered(),
+                    if is_scalar {
+                        Expression::Select(condition, a, b)
+                    } else {
+                        Expression::Mix([condition, a, b].into())
+                    },
+                )
+            }
+            "freeze" | "fneg" => {
+                let (value, ty) = self.typed_value(cursor)?;
+                let is_copy = opcode == "freeze" && value != Operand::Unset;
+                (
+                    ty.lowered(),
+                    if is_copy { Expression::Copy(value) } else { Expression::Mix([value].into()) },
+                )
+            }
+            "extractvalue" | "extractelement" => {
+                let (whole, mut ty) = self.typed_value(cursor)?;
+                let mut operands = vec![whole];
+                if let Form::Vector(element) = ty.form.clone() {
+                    operands.push(self.typed_value(cursor)?.0);
+                    ty = (*element).clone();
+                }
+                while cursor.peek().kind == Kind::Number {
+                    ty = match (&ty.form, cursor.item().number()? as usize) {
+                        (Form::Struct(fields), index) if index < fields.len() => {
+                            fields[index].1.clone()
+                        }
+                        (Form::Array(_, element), _) => (**element).clone(),
+                        _ => return fault(cursor.offset, "this index does not fit its type"),
+                    };
+                }
+                (ty.lowered(), Expression::Mix(operands.into()))
+            }
+            "insertvalue" | "insertelement" | "shufflevector" => {
+                let mut operands = vec![self.typed_value(cursor)?.0, self.typed_value(cursor)?.0];
+                operands.extend(
+                    (opcode == "insertelement")
+                        .then(|| self.typed_value(cursor))
+                        .transpose()?
+                        .map(|index| index.0),
+                );
+                (Type::Aggregate, Expression::Mix(operands.into()))
+            }
+            "landingpad" => (Type::Aggregate, Expression::Copy(Operand::Unknown)),
+            _ => return Ok(None),
+        }))
+    }
+
+    fn two_operands(
+        &mut self,
+        opcode: &str,
+        cursor: &mut Cursor<'_, 't>,
+    ) -> Result<(Type, Expression), Fault> {
+        cursor.eat("samesign");
+        let predicate = cursor.peek().text;
+        let (a, ty) = self.typed_value(cursor)?;
+        let b = self.value(cursor, &ty)?;
+        let mix = || Expression::Mix([a, b].into());
+        Ok(match (opcode, binary_op(opcode)) {
+            _ if ty.lowered() == Type::Aggregate => (Type::Aggregate, mix()),
+            ("icmp", _) => (Type::Integer(1), comparison(predicate, a, b).unwrap_or_else(mix)),
+            ("fcmp", _) => (Type::Integer(1), mix()),
+            (_, op) => (ty.lowered(), op.map_or_else(mix, |op| Expression::Binary(op, a, b))),
+        })
+    }
+
+    fn element_pointer(
+        &mut self,
+        result: ResultName<'t>,
+        mut cursor: Cursor<'_, 't>,
+    ) -> Result<(), Fault> {
+        let source = self.constants.types.parse(&mut cursor)?;
+        cursor.expect(",")?;
+        let (base, ty) = self.typed_value(&mut cursor)?;
+        let (mut indices, mut is_vector) =
+            (smallvec::SmallVec::<[_; 4]>::new(), !matches!(ty.form, Form::Pointer));
+        while !matches!(cursor.peek().kind, Kind::End | Kind::Metadata) {
+            let (index, ty) = self.typed_value(&mut cursor)?;
+            is_vector |= !matches!(ty.form, Form::Integer(_));
+            indices.push(index);
+        }
+        let displacement =
+            if is_vector { Displacement::Into(None) } else { displacement(&source, &indices) };
+        let value = match (displace(base, &displacement), displacement) {
+            (Some(address), _) => Expression::Copy(address),
+            (None, Displacement::By(0)) => Expression::Copy(base),
+            (None, Displacement::By(bytes)) => Expression::Field(base, bytes),
+            (None, Displacement::Into(extent)) => {
+                indices.retain(|index| !matches!(index, Operand::Integer(_)));
+                Expression::Element { base, extent, indices: (*indices).into() }
+            }
+        };
+        self.assign(
+            result,
+            if is_vector { Type::Aggregate } else { Type::Pointer },
+            value,
+            cursor.offset,
+        )
+    }
+
+    fn alloca(&mut self, result: ResultName<'t>, mut cursor: Cursor<'_, 't>) -> Result<(), Fault> {
+        let ty = self.constants.types.parse(&mut cursor)?;
+        let has_count = cursor.eat(",") && cursor.peek().text.starts_with('i');
+        let count = if has_count { self.typed_value(&mut cursor)?.0 } else { Operand::Integer(1) };
+        let value = match count {
+            Operand::Integer(count) if self.is_in_entry => self.reserve(
+                result.as_deref().unwrap_or_default(),
+                clamp(ty.size.saturating_mul(count as u64)),
+            ),
+            // It may run many times in one activation, like an allocation on the heap.
+            _ => {
+                let (object, block) = (
+                    self.body.object(Object::new(Storage::Heap, None)),
+                    self.body.variable(None, Type::Pointer),
+                );
+                self.body.push(Statement::Branch(count));
+                self.body.push(Statement::Assign(block, Expression::Allocate(object)));
+                Operand::Variable(block)
+            }
+        };
+        self.assign(result, Type::Pointer, Expression::Copy(value), cursor.offset)
+    }
+
+    fn phi(&mut self, result: ResultName<'t>, mut cursor: Cursor<'_, 't>) -> Result<(), Fault> {
+        let ty = self.constants.types.parse(&mut cursor)?;
+        let (target, to) =
+            (self.define(result, ty.lowered(), cursor.offset)?, self.block.unwrap_or_default());
+        for mut item in cursor.items().filter(|item| item.peek().text == "[") {
+            let mut pair = item.skip();
+            let value = self.value(&mut pair.item(), &ty)?;
+            let from = self.block_named(pair.next().name(), cursor.offset);
+            let assignments = &mut self.jump(from, to).assignments;
+            // A switch with two cases for one block lists that block twice.
+            assignments.extend(
+                assignments.last().is_none_or(|last| last.0 != target).then_some((target, value)),
+            );
+        }
+        Ok(())
+    }
+
+    fn read_and_write(
+        &mut self,
+        result: ResultName<'t>,
+        opcode: &str,
+        mut cursor: Cursor<'_, 't>,
+    ) -> Result<(), Fault> {
+        let (address, list) = self.typed_value(&mut cursor)?;
+        if opcode == "va_arg" {
+            let (ty, area) =
+                (self.constants.types.parse(&mut cursor)?, self.body.variable(None, Type::Pointer));
+            self.body.push(Statement::Assign(
+                area,
+                Expression::Load { address, size: list.stored_size(), is_volatile: false },
+            ));
+            let value = Expression::Load {
+                address: Operand::Variable(area),
+                size: ty.stored_size(),
+                is_volatile: false,
+            };
+            return self.assign(result, ty.lowered(), value, cursor.offset);
+        }
+        let (mut value, ty) = self.typed_value(&mut cursor)?;
+        let (size, mut result_type) = (ty.stored_size(), ty.lowered());
+        let [old, new] = [(); 2].map(|()| self.body.variable(None, ty.lowered()));
+        let mut inputs = vec![Operand::Variable(old), value];
+        if opcode == "cmpxchg" {
+            (value, result_type) = (self.typed_value(&mut cursor)?.0, Type::Aggregate);
+            inputs.push(value);
+        }
+        self.body
+            .push(Statement::Assign(old, Expression::Load { address, size, is_volatile: true }));
+        self.body.push(Statement::Assign(new, Expression::Mix(inputs.into())));
+        self.body.push(Statement::Store {
+            address,
+            value: Operand::Variable(new),
+            ty: ty.lowered(),
+            size,
+            is_volatile: true,
+        });
+        self.assign(result, result_type, Expression::Copy(Operand::Variable(old)), cursor.offset)
+    }
+
+    fn terminator(&mut self, opcode: &str, mut cursor: Cursor<'_, 't>) -> Result<(), Fault> {
+        let targets = self.targets(cursor);
+        let mut guards = Vec::new();
+        let statement = match opcode {
+            "ret" if cursor.peek().text == "void" && !cursor.has("(") => Statement::Return(None),
+            "ret" => Statement::Return(Some(self.typed_value(&mut cursor)?.0)),
+            "resume" => Statement::Throw,
+            "unreachable" => Statement::Nop,
+            _ if targets.is_empty() && opcode != "indirectbr" => {
+                return fault(cursor.offset, format!("this `{opcode}` has no label"));
+            }
+            _ if cursor.peek().text == "label" => Statement::Nop,
+            _ => {
+                let condition = self.typed_value(&mut cursor)?.0;
+                if opcode == "br" {
+                    guards = vec![Guard::Differs(0), Guard::Equals(0)];
+                } else if opcode == "switch" {
+                    guards.push(Guard::Always);
+                    cursor.tokens = cursor.tokens.get(2..).unwrap_or_default();
+                    let mut cases = cursor.bracket("[")?;
+                    while !cases.tokens.is_empty() {
+                        guards.push(
+                            if let Operand::Integer(value) = self.typed_value(&mut cases)?.0 {
+                                Guard::Equals(value)
+                            } else {
+                                Guard::Always
+                            },
+                        );
+                        cases.expect("label")?;
+                        cases.next();
+                    }
+                }
+                Statement::Branch(condition)
+            }
+        };
+        self.body.push_with(
+            statement,
+            targets.into_iter().zip(guards.into_iter().chain(std::iter::repeat(Guard::Always))),
+        );
+        self.block = None;
+        Ok(())
+    }
+
+    /// A call of unknown code with every value that the instruction names.
+    fn unknown_instruction(
+        &mut self,
+        result: ResultName<'t>,
+        opcode: &str,
+        cursor: Cursor<'_, 't>,
+    ) -> Result<(), Fault> {
+        self.unknown.push((opcode.into(), self.line as usize));
+        let mut arguments = Vec::new();
+        for &token in cursor.tokens {
+            let operand = match token.kind {
+                Kind::Local => self.operand_named(token),
+                Kind::Global => Some(self.constants.symbol(token, cursor.offset)?.address),
+                _ => None,
+            };
+            arguments.extend(operand.map(|operand| (operand, Type::Aggregate)));
+        }
+        let result = result
+            .map(|name| self.define(Some(name), Type::Aggregate, cursor.offset))
+            .transpose()?;
+        self.body.push(Statement::Call(Box::new(Call {
+            result,
+            callee: Callee::Unknown,
+            arguments,
+        })));
+        // It may also be a terminator. Whether it is shows at the next label.
+        let (mut targets, next) = (self.targets(cursor), self.body.label());
+        if cursor.has("caller") {
+            let (throw, stay) = (self.body.label(), self.body.label());
+            self.body.push_with(Statement::Nop, [(throw, Guard::Always), (stay, Guard::Always)]);
+            self.body.place(throw);
+            self.body.push(Statement::Throw);
+            self.body.place(stay);
+        }
+        targets.push(next);
+        self.body
+            .push_with(Statement::Nop, targets.into_iter().map(|label| (label, Guard::Always)));
+        self.maybe_next = Some(next);
+        Ok(())
+    }
+}
