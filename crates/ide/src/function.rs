@@ -1,5 +1,6 @@
 //! Micro-functions: what one exploded edge does to a value.
 
+use std::fmt;
 use std::hash::Hash;
 
 use crate::{Bits, Lattice};
@@ -43,14 +44,24 @@ pub trait MicroFunction: Clone + Eq + Hash {
 /// assert_eq!(maybe_seven.apply(&Flat::Constant(7)), Flat::Constant(7));
 /// assert_eq!(maybe_seven.apply(&Flat::Constant(8)), Flat::Any);
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct CopyFunction<V>(Shape<V>);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Shape<V> {
     Identity,
     Constant(V),
     JoinWith(V),
+}
+
+impl<V: fmt::Debug> fmt::Debug for CopyFunction<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Shape::Identity => f.write_str("x"),
+            Shape::Constant(value) => value.fmt(f),
+            Shape::JoinWith(value) => write!(f, "x ⊔ {value:?}"),
+        }
+    }
 }
 
 impl<V: Lattice> CopyFunction<V> {

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use std::num::NonZeroUsize;
 
 use ifds::engine::{Detail, Engine, Environment, OneThread, Threads};
-use ifds::{Counts, Error, Options, Source, Step, Stop};
+use ifds::{Counts, Drawing, DrawingTooLarge, Error, Names, Options, Source, Step, Stop};
 
 use crate::problem::Labelled;
 use crate::{IdeProblem, NodeOf, ProcedureOf, ValueOf};
@@ -106,6 +106,22 @@ impl<'p, P: IdeProblem> Solution<'p, P> {
         fact: &P::Fact,
     ) -> Option<impl Iterator<Item = Step<NodeOf<P>, P::Fact>> + use<'_, 'p, P>> {
         self.engine.witness(node, Source::Fact(fact), Detail::Trace)
+    }
+
+    /// Draws these procedures as [`ifds::Solution::draw`] does, with values, and with each
+    /// micro-function's `Debug` form as its label.
+    ///
+    /// # Errors
+    /// They have too many facts.
+    pub fn draw(
+        &self,
+        procedures: impl IntoIterator<Item = ProcedureOf<P>>,
+        names: &impl Names<NodeOf<P>, ProcedureOf<P>, P::Fact, ValueOf<P>>,
+    ) -> Result<Drawing, DrawingTooLarge>
+    where
+        P::Function: fmt::Debug,
+    {
+        ifds::engine::draw(&self.engine, procedures, names, |label| format!("{label:?}"))
     }
 
     /// The procedures that calls lead to from the seeds.

@@ -14,6 +14,7 @@
 mod builder;
 mod check;
 mod collections;
+mod drawing;
 #[doc(hidden)]
 pub mod engine;
 mod error;
@@ -27,6 +28,7 @@ mod solution;
 
 pub use builder::{Graph, GraphBuilder, NodeId, ProcedureId};
 pub use check::{Fault, FaultKind, check};
+pub use drawing::{DebugNames, Drawing, DrawingTooLarge, Names};
 pub use error::Error;
 pub use graph::{Direction, Edge, Supergraph};
 pub use hints::{Location, Touched, Untouched};

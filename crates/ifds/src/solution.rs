@@ -5,7 +5,10 @@ use std::hash::Hash;
 use std::num::NonZeroUsize;
 
 use crate::engine::{Detail, Engine, Environment, OneThread, Threads, Unweighted};
-use crate::{Counts, Edge, Error, IfdsProblem, NodeOf, Options, ProcedureOf, Source, Stop};
+use crate::{
+    Counts, Drawing, DrawingTooLarge, Edge, Error, IfdsProblem, Names, NodeOf, Options,
+    ProcedureOf, Source, Stop,
+};
 
 /// Solves `problem` on the calling thread.
 ///
@@ -108,6 +111,19 @@ impl<'p, P: IfdsProblem> Solution<'p, P> {
         fact: &P::Fact,
     ) -> Option<impl Iterator<Item = Step<NodeOf<P>, P::Fact>> + use<'_, 'p, P>> {
         self.engine.witness(node, Source::Fact(fact), Detail::Trace)
+    }
+
+    /// Draws these procedures as the papers do, for DOT or HTML. [`DebugNames`](crate::DebugNames)
+    /// will do for `names`.
+    ///
+    /// # Errors
+    /// They have too many facts.
+    pub fn draw(
+        &self,
+        procedures: impl IntoIterator<Item = ProcedureOf<P>>,
+        names: &impl Names<NodeOf<P>, ProcedureOf<P>, P::Fact>,
+    ) -> Result<Drawing, DrawingTooLarge> {
+        crate::drawing::draw(&self.engine, procedures, names, |()| String::new())
     }
 
     /// The procedures that calls lead to from the seeds.

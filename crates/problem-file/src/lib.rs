@@ -23,7 +23,9 @@ mod hints;
 mod problem;
 mod read;
 mod schema;
+mod write;
 
 pub use error::ReadError;
 pub use file::{FactId, ProblemFile};
 pub use problem::Problem;
+pub use write::{WriteError, write};

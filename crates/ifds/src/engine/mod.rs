@@ -56,6 +56,7 @@ use self::values::{EntryValues, Evaluated, Evaluation};
 pub use self::view::{Body, Context, ContextOf, Descent, DescentOf, Root, Roots, View, next_nodes};
 pub use self::witness::{Detail, Witness};
 use crate::collections::{HashSet, IndexMap, IndexSet};
+pub use crate::drawing::draw;
 pub use crate::problem::Unweighted;
 use crate::{Counts, Error, Options, Stop};
 

@@ -1,0 +1,209 @@
+//! Writes any forward problem as a problem file.
+
+use std::io;
+
+use ifds::engine::{Analysis, Seed, Unweighted};
+use ifds::{
+    Direction, Edge, IfdsProblem, Names, NodeOf, ProcedureOf, Solution, Source, Supergraph,
+    Untouched,
+};
+use indexmap::IndexSet;
+use serde::Serialize;
+
+use crate::schema::{self, FORMAT, Item, Kind, VERSION};
+
+const GLOBALS: &str = "globals";
+
+/// Why a problem was not written.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum WriteError {
+    /// The format has no way to say so.
+    #[error("a problem file can hold only a forward problem")]
+    Backward,
+    /// The solution is partial, so not all facts are known.
+    #[error("the solver was stopped before it had found all the facts")]
+    Incomplete,
+    /// The writer failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+/// Writes a problem file that has the same answer as `problem`.
+///
+/// A problem need not list its facts, so this takes them from its `solution`. Each edge is exact
+/// for the facts that get to it. Nodes are numbered in the order of [`Solution::procedures`] and
+/// [`Supergraph::nodes`].
+///
+/// # Errors
+/// The problem is backward, the solution is partial, or `out` fails.
+pub fn write<P: IfdsProblem>(
+    problem: &P,
+    solution: &Solution<P>,
+    names: &impl Names<NodeOf<P>, ProcedureOf<P>, P::Fact>,
+    mut out: impl io::Write,
+) -> Result<(), WriteError> {
+    if problem.direction() != Direction::Forward {
+        return Err(WriteError::Backward);
+    } else if solution.stopped().is_some() {
+        return Err(WriteError::Incomplete);
+    }
+    let (graph, procedures) = (problem.graph(), Vec::from_iter(solution.procedures()));
+    let nodes = procedures.iter().flat_map(|&procedure| graph.nodes(procedure)).collect();
+    let mut tables =
+        Tables { problem: Unweighted(problem), solution, names, nodes, facts: IndexSet::new() };
+
+    write!(out, "{{\"format\": \"{FORMAT}\", \"version\": {VERSION}")?;
+    write!(out, ", \"unbalanced_returns\": {}", problem.unbalanced_returns())?;
+    let listed = procedures.iter().map(|&procedure| schema::Procedure {
+        name: names.procedure(procedure),
+        entries: tables.numbers(graph.entries(procedure)),
+        exits: tables.numbers(graph.exits(procedure)),
+        nodes: tables.numbers(graph.nodes(procedure)),
+    });
+    write_list(&mut out, "procedures", listed)?;
+    let edges = procedures
+        .iter()
+        .flat_map(|&procedure| graph.nodes(procedure))
+        .flat_map(|node| edges_of(graph, node));
+    write_list(&mut out, "edges", edges.filter_map(|edge| tables.edge(edge)))?;
+    write_list(
+        &mut out,
+        "seeds",
+        tables.problem.seeds().into_iter().filter_map(|seed| tables.seed(seed)),
+    )?;
+    write_list(&mut out, "facts", tables.facts.iter().map(|fact| names.fact(fact)))?;
+    let globals =
+        tables.facts.iter().zip(0_u32..).filter(|pair| problem.location(pair.0).is_global());
+    writeln!(
+        out,
+        ",\n\"sets\": {{\"{GLOBALS}\": {:?}}}}}",
+        Vec::from_iter(globals.map(|pair| pair.1))
+    )?;
+    Ok(())
+}
+
+fn write_list(
+    out: &mut impl io::Write,
+    key: &str,
+    items: impl Iterator<Item: Serialize>,
+) -> io::Result<()> {
+    write!(out, ",\n\"{key}\": [")?;
+    for (index, item) in items.enumerate() {
+        out.write_all(if index == 0 { b"\n" } else { b",\n" })?;
+        serde_json::to_writer(&mut *out, &item)?;
+    }
+    write!(out, "]")
+}
+
+/// The edges that leave `node`, and the return edges that match it, each once.
+fn edges_of<G: Supergraph>(graph: &G, node: G::Node) -> IndexSet<Edge<G::Node>> {
+    let mut edges = IndexSet::new();
+    for entry in graph.callees(node) {
+        edges.insert(Edge::Call { call: node, entry });
+        let returns =
+            graph.procedure_of(entry).into_iter().flat_map(|callee| graph.returns(node, callee));
+        edges.extend(returns.map(|(exit, site)| Edge::Return { call: node, exit, site }));
+    }
+    let has_callee = !edges.is_empty();
+    edges.extend(graph.successors(node).map(|to| match graph.is_call(node) {
+        true if has_callee => Edge::CallToReturn { call: node, site: to },
+        true => Edge::BodilessCall { call: node, site: to },
+        false => Edge::Normal { from: node, to },
+    }));
+    edges
+}
+
+struct Tables<'a, 'p, P: IfdsProblem, N> {
+    problem: Unweighted<'a, P>,
+    solution: &'a Solution<'p, P>,
+    names: &'a N,
+    nodes: IndexSet<NodeOf<P>>,
+    facts: IndexSet<P::Fact>,
+}
+
+impl<P: IfdsProblem, N: Names<NodeOf<P>, ProcedureOf<P>, P::Fact>> Tables<'_, '_, P, N> {
+    fn number(&self, node: NodeOf<P>) -> Option<u32> {
+        self.nodes.get_index_of(&node).map(|index| index as u32)
+    }
+
+    fn numbers(&self, nodes: impl Iterator<Item = NodeOf<P>>) -> Vec<u32> {
+        IndexSet::<_>::from_iter(nodes.filter_map(|node| self.number(node))).into_iter().collect()
+    }
+
+    fn fact(&mut self, fact: P::Fact) -> u32 {
+        self.facts.insert_full(fact).0 as u32
+    }
+
+    fn image(&mut self, edge: Edge<NodeOf<P>>, source: Source<P::Fact>) -> IndexSet<u32> {
+        let mut image = Vec::new();
+        self.problem.flow(edge, source, &mut image);
+        image.into_iter().map(|(fact, ())| self.fact(fact)).collect()
+    }
+
+    fn seed(&mut self, seed: Seed<NodeOf<P>, P::Fact, ()>) -> Option<schema::Seed> {
+        let (node, facts) = match seed {
+            Seed::EntryPoint(node) | Seed::Zero(node) => (node, Vec::new()),
+            Seed::Fact(node, fact, ()) => (node, vec![self.fact(fact)]),
+        };
+        Some(schema::Seed { node: self.number(node)?, facts })
+    }
+
+    fn edge(&mut self, edge: Edge<NodeOf<P>>) -> Option<schema::Edge> {
+        let (from, to) = (self.number(edge.source())?, self.number(edge.target())?);
+        let (kind, call) = match edge {
+            Edge::Normal { .. } => (Kind::Normal, None),
+            Edge::Call { .. } => (Kind::Call, None),
+            Edge::Return { call, .. } => (Kind::Return, Some(self.number(call)?)),
+            Edge::CallToReturn { .. } | Edge::BodilessCall { .. } => (Kind::CallToReturn, None),
+        };
+        let ((untouched, mut locations), globals) =
+            (self.problem.listed_hint(edge), || Item::Set(GLOBALS.into()));
+        locations.sort_unstable();
+        let (keep, mut kill, [locals_pass, globals_pass]) = match untouched {
+            Untouched::LocalsPass => (None, vec![globals()], [true, false]),
+            Untouched::GlobalsPass => (Some([globals()].into()), Vec::new(), [false, true]),
+            Untouched::NonePass => (Some([].into()), Vec::new(), [false, false]),
+            _ => (None, Vec::new(), [true, true]),
+        };
+
+        let (mut touched, is_hinted) = (Vec::new(), untouched != Untouched::Unknown);
+        let facts = (!is_hinted || !locations.is_empty())
+            .then(|| self.solution.before(edge.source()))
+            .flatten();
+        facts.inspect(|facts| {
+            facts.for_each_unordered(|fact| {
+                if !is_hinted || locations.binary_search(&self.problem.location(fact)).is_ok() {
+                    touched.push(fact.clone());
+                }
+            })
+        });
+        // A fact has its number from the first edge that gave it, unless that edge comes later.
+        touched.sort_by_cached_key(|fact| {
+            self.facts.get_index_of(fact).ok_or_else(|| self.names.fact(fact))
+        });
+        let mut flow = Vec::new();
+        for fact in touched {
+            let passes =
+                if self.problem.location(&fact).is_global() { globals_pass } else { locals_pass };
+            let (mut image, source) = (self.image(edge, Source::Fact(&fact)), self.fact(fact));
+            if passes && !image.shift_remove(&source) {
+                kill.push(Item::Fact(source));
+            }
+            flow.extend(image.into_iter().map(|target| (source, target)));
+        }
+        let is_reached = self.solution.before(edge.source()).is_some();
+        let generate =
+            is_reached.then(|| self.image(edge, Source::Zero)).into_iter().flatten().collect();
+        Some(schema::Edge {
+            kind,
+            call,
+            from,
+            to,
+            keep,
+            kill: kill.into(),
+            generate,
+            flow: flow.into(),
+        })
+    }
+}
