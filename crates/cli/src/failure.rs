@@ -3,12 +3,14 @@
 use std::fmt::Display;
 use std::io::Write;
 
-use crate::output::printable;
+use crate::output::{Colour, printable, printable_source};
+use crate::report::snippet;
 
 /// The exit status of a command that did its work.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Status {
     Done = 0,
+    Denied = 1,
     Stopped = 3,
 }
 
@@ -17,6 +19,12 @@ pub enum Status {
 pub enum Failure {
     /// One line, which may quote the user's text.
     Message(String),
+    /// Another program failed, and said this.
+    Tool {
+        message: String,
+        output: String,
+    },
+    Teal(ifds_teal::Error),
 }
 
 impl Failure {
@@ -31,8 +39,25 @@ impl Failure {
     }
 
     pub fn report(&self) {
+        let mut stderr = std::io::stderr();
+        if let Failure::Teal(error) = self {
+            let _ =
+                writeln!(stderr, "{}", snippet::teal_error(error, Colour::of(&std::io::stderr())));
+            return;
+        }
+        if let Failure::Tool { output, .. } = self {
+            let _ =
+                output.lines().try_for_each(|line| writeln!(stderr, "{}", printable_source(line)));
+        }
+        tell("error", self);
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            Failure::Message(message) => tell("error", message),
+            Failure::Message(message) | Failure::Tool { message, .. } => message.fmt(f),
+            Failure::Teal(error) => error.fmt(f),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
@@ -14,6 +14,27 @@ pub const LARGEST_FILE: u64 = 1 << 30;
 /// How messages and results name `path`.
 pub fn name(path: &Path) -> String {
     if path == "-" { "<stdin>".into() } else { path.display().to_string() }
+}
+
+/// `path` from the working directory if it lies below that, and otherwise from the root.
+pub fn shortened(path: &Path) -> PathBuf {
+    let here = std::env::current_dir().unwrap_or_default();
+    let mut whole = PathBuf::new();
+    for component in here.join(path).components() {
+        // Going up from a symbolic link does not undo it.
+        if component != Component::ParentDir
+            || whole.is_symlink()
+            || whole.ends_with("..")
+            || !whole.pop()
+        {
+            whole.push(component);
+        }
+    }
+    match whole.strip_prefix(&here) {
+        Ok(below) if below == "" || below == "-" => Path::new(".").join(below),
+        Ok(below) => below.into(),
+        Err(_) => whole,
+    }
 }
 
 /// The text of a file, or of standard input for `-`.

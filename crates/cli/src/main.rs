@@ -1,10 +1,20 @@
 //! The `ifds` command.
 
+mod analysis;
+mod analyze;
+mod export;
 mod failure;
+mod graph;
 mod input;
+mod load;
+mod names;
 mod output;
+mod report;
+mod rows;
 mod run;
 mod solve;
+mod subject;
+mod value;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -30,6 +40,14 @@ const EXIT_STATUS: &str =
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run an analysis on Teal, C, C++ or LLVM IR
+    Analyze(analyze::Args),
+    /// Draw an analysis's exploded supergraph, as DOT or HTML
+    Graph(graph::Args),
+    /// Write a forward IFDS analysis of a program as a JSON problem file
+    Export(export::Args),
+    /// Print a program in the normalised IR that the analyses see
+    Ir(load::LoadArgs),
     /// Solve an IFDS problem given as a JSON problem file
     Solve(solve::Args),
     /// Print a completion script for a shell
@@ -41,6 +59,10 @@ enum Command {
 
 fn main() -> ExitCode {
     let result = match Cli::parse().command {
+        Command::Analyze(args) => analyze::run(&args),
+        Command::Graph(args) => graph::run(&args),
+        Command::Export(args) => export::run(&args),
+        Command::Ir(args) => print_ir(&args),
         Command::Solve(args) => solve::run(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -55,4 +77,12 @@ fn main() -> ExitCode {
             Failure::EXIT_STATUS
         }
     })
+}
+
+fn print_ir(args: &load::LoadArgs) -> Result<Status, Failure> {
+    let text = args.load()?.to_string();
+    output::to_stdout(|out| {
+        text.lines().try_for_each(|line| writeln!(out, "{}", output::printable(line)))
+    })?;
+    Ok(Status::Done)
 }

@@ -1,7 +1,13 @@
 //! Where results go.
 
 use std::borrow::Cow;
+use std::fmt;
+use std::fs::File;
 use std::io::{self, BufWriter, StdoutLock, Write};
+use std::path::Path;
+
+use anstyle::Style;
+use serde::Serialize;
 
 use crate::failure::Failure;
 
@@ -18,15 +24,119 @@ pub fn to_stdout(
     }
 }
 
+/// Writes to `path`, or for `-` to standard output. A file is replaced only by a complete one.
+pub fn to_file(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Failure> {
+    if path == "-" {
+        return to_stdout(|out| write(out));
+    }
+    let write_all = |file: &File| {
+        let mut out = BufWriter::new(file);
+        write(&mut out).and_then(|()| out.flush())
+    };
+    let replace = || {
+        let (target, old) = (path.canonicalize().unwrap_or(path.into()), path.metadata().ok());
+        if old.as_ref().is_some_and(|old| !old.is_file()) {
+            return write_all(&File::create(path)?);
+        }
+        // Unlike a usual temporary file, this one has the permissions of any new file.
+        let draft = tempfile::Builder::new()
+            .make_in(target.parent().unwrap_or(&target), |path| File::create_new(path))?;
+        old.map_or(Ok(()), |old| draft.as_file().set_permissions(old.permissions()))?;
+        write_all(draft.as_file())?;
+        draft.as_file().sync_all()?;
+        draft.persist(&target).map(drop).map_err(io::Error::from)
+    };
+    replace().map_err(|error| Failure::at(path.display(), error))
+}
+
+/// Whether a terminal would act on `character` rather than show it.
+fn is_active(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 /// `text` with the characters that a terminal would act on spelled out.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    let is_active =
-        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     if !text.contains(is_active) {
         return text.into();
     }
     let spell = |c: char| if is_active(c) { c.escape_default().collect() } else { c.to_string() };
     text.chars().map(spell).collect()
+}
+
+/// The same for a line of source, where a tab is layout.
+pub fn printable_source(line: &str) -> String {
+    printable(&line.replace('\t', "    ")).into_owned()
+}
+
+/// Writes JSON that is also safe to show in a terminal.
+pub fn write_json(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
+    struct Escaping;
+
+    impl serde_json::ser::Formatter for Escaping {
+        fn write_string_fragment<W: ?Sized + Write>(
+            &mut self,
+            out: &mut W,
+            text: &str,
+        ) -> io::Result<()> {
+            if !text.contains(is_active) {
+                return out.write_all(text.as_bytes());
+            }
+            text.chars().try_for_each(|c| {
+                if is_active(c) {
+                    write!(out, "\\u{:04x}", u32::from(c))
+                } else {
+                    write!(out, "{c}")
+                }
+            })
+        }
+
+        fn begin_object_key<W: ?Sized + Write>(
+            &mut self,
+            out: &mut W,
+            first: bool,
+        ) -> io::Result<()> {
+            self.begin_array_value(out, first)
+        }
+
+        fn begin_array_value<W: ?Sized + Write>(
+            &mut self,
+            out: &mut W,
+            first: bool,
+        ) -> io::Result<()> {
+            out.write_all(if first { b"" } else { b", " })
+        }
+
+        fn begin_object_value<W: ?Sized + Write>(&mut self, out: &mut W) -> io::Result<()> {
+            out.write_all(b": ")
+        }
+    }
+
+    Ok(value.serialize(&mut serde_json::Serializer::with_formatter(out, Escaping))?)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Colour {
+    On,
+    Off,
+}
+
+impl Colour {
+    /// On for a terminal, unless `NO_COLOR` or its kin say otherwise.
+    pub fn of(stream: &impl anstream::stream::RawStream) -> Self {
+        if anstream::AutoStream::choice(stream) == anstream::ColorChoice::Never {
+            Self::Off
+        } else {
+            Self::On
+        }
+    }
+
+    pub fn paint(self, style: Style, text: &str) -> impl fmt::Display {
+        let style = if self == Self::On { style } else { Style::new() };
+        fmt::from_fn(move |f| write!(f, "{style}{text}{style:#}"))
+    }
 }
 
 pub fn milliseconds(duration: std::time::Duration) -> f64 {

@@ -34,6 +34,7 @@ pub struct RunArgs {
 pub struct Run<'a> {
     args: &'a RunArgs,
     started: Instant,
+    canceller: Canceller,
     pub threads: NonZeroUsize,
 }
 
@@ -43,17 +44,26 @@ impl RunArgs {
     pub fn start(&self) -> Run<'_> {
         if self.verbose {
             let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
-            log.without_time().with_level(false).with_span_events(FmtSpan::CLOSE).init();
+            log.with_timer(tracing_subscriber::fmt::time::uptime())
+                .with_level(false)
+                .with_span_events(FmtSpan::CLOSE)
+                .init();
         }
         let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
-        Run { args: self, started: Instant::now(), threads: self.threads.unwrap_or_else(cores) }
+        let threads = self.threads.unwrap_or_else(cores);
+        // If the threads cannot be had now, rayon says so when they are first needed.
+        let _ = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads.get())
+            .use_current_thread()
+            .build_global();
+        Run { args: self, started: Instant::now(), canceller: Canceller::new(), threads }
     }
 }
 
 impl Run<'_> {
     /// The solver's options. From here on the first Ctrl-C stops the solver, and a second the program.
     pub fn options(&self) -> Options {
-        let canceller = Canceller::new();
+        let canceller = self.canceller.clone();
         let mut options = Options::new().canceller(canceller.clone());
         // Without the handler Ctrl-C still ends the program.
         let _ = ctrlc::set_handler(move || match canceller.is_cancelled() {
@@ -74,10 +84,23 @@ impl Run<'_> {
 
     /// Clears the progress bar, and warns if the solver was stopped.
     pub fn finish(&self, stopped: Option<Stop>) -> Status {
+        // There is no solver left to stop, so the next Ctrl-C ends the program.
+        self.canceller.cancel();
         PROGRESS_BAR.get().inspect(|bar| bar.finish_and_clear());
         let Some(stop) = stopped else { return Status::Done };
         tell("warning", format!("{stop}; the results are incomplete"));
         Status::Stopped
+    }
+
+    pub fn warn_of_unused_limits(&self, analysis: &str) {
+        if self.args.timeout.is_some() || self.args.max_memory.is_some() {
+            tell(
+                "warning",
+                format!(
+                    "--timeout and --max-memory limit IFDS and IDE analyses; {analysis} runs to its end"
+                ),
+            );
+        }
     }
 
     /// Under `-v`, lists the procedures with the most block visits.

@@ -8,7 +8,7 @@ use ifds::{NodeId, Solution};
 use ifds_problem_file::{FactId, Problem, ProblemFile};
 
 use crate::failure::{Failure, Status};
-use crate::output::{milliseconds, printable, to_stdout};
+use crate::output::{milliseconds, printable, to_stdout, write_json};
 use crate::{input, run};
 
 #[derive(clap::Args)]
@@ -102,7 +102,7 @@ impl Report<'_, '_> {
         for node in self.file.graph().all_nodes() {
             let Some(names) = self.names_at(node) else { continue };
             write!(out, "{separator}\n  \"{}\": ", node.index())?;
-            serde_json::to_writer(&mut *out, &names)?;
+            write_json(out, &names)?;
             separator = ",";
         }
         writeln!(out, "\n}}{}}}", self.incomplete_mark())

@@ -27,6 +27,23 @@ impl Model {
         self.name_and_shape(cell).map(|pair| pair.0)
     }
 
+    /// The source's name for the parameter of `function` at `position`.
+    pub fn parameter_name(&self, function: crate::FunctionId, position: usize) -> Option<String> {
+        let parameter = CellId::from(*self.program[function].parameters.get(position)?);
+        // Compiled code names the stack slot or mirror that the parameter is first copied to.
+        let mut writes = self
+            .nodes(function)
+            .flat_map(|node| self.edges_from(node))
+            .flat_map(|edge| self.effect(edge).writes());
+        let copy =
+            writes.find(|write| write.value == crate::Value::Copy(crate::Term::Cell(parameter)));
+        Some(
+            self.name(parameter)
+                .or_else(|| self.name(copy?.target))
+                .unwrap_or_else(|| self.label(parameter)),
+        )
+    }
+
     /// Whether `cell` is exactly a variable, field or element of the source.
     pub fn is_whole(&self, cell: CellId) -> bool {
         let is_object = |object: crate::ObjectId, bytes: (u32, u32)| {

@@ -1,0 +1,240 @@
+//! `ifds analyze`: runs an analysis and reports on it.
+
+use std::collections::HashSet;
+use std::time::Instant;
+
+use ifds::{Counts, ProcedureId};
+use ifds_available::AvailableExpressions;
+use ifds_constants::Constants;
+use ifds_functional::{enumerated, gen_kill};
+use ifds_ide::MicroFunction;
+use ifds_ir::{CellProblem, CellValueProblem, FunctionId, OnCells};
+use ifds_side_effects::SideEffects;
+
+use crate::analysis::{self, CheckerFns, Functional, IfdsClient, Task, ValueFn};
+use crate::failure::{Failure, Status, tell};
+use crate::output::{milliseconds, to_stdout};
+use crate::report::{Finding, Report, Stats};
+use crate::rows::{Selection, Table};
+use crate::run::{Run, RunArgs};
+use crate::subject::{Globals, Subject, SubjectArgs};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    subject: SubjectArgs,
+    /// How to print the results
+    #[arg(long, value_enum, default_value_t = Format::Text)]
+    format: Format,
+    /// Report on this function only; repeatable
+    #[arg(long, value_name = "NAME")]
+    function: Vec<String>,
+    /// Give facts on every variable in scope, not only those that the line mentions
+    #[arg(long)]
+    all: bool,
+    /// Print only the statistics, as JSON
+    #[arg(long)]
+    summary: bool,
+    /// Exit with status 1 if there are findings
+    #[arg(long)]
+    deny: bool,
+    /// For constants: the calling contexts of one function that are kept apart
+    #[arg(long, value_name = "N", default_value_t = 16)]
+    max_contexts: usize,
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    Text,
+    Json,
+    Sarif,
+}
+
+pub fn run(args: &Args) -> Result<Status, Failure> {
+    let (run, mut clock) = (args.run.start(), Instant::now());
+    let mut lap = || milliseconds(std::mem::replace(&mut clock, Instant::now()).elapsed());
+    let (program, load_ms) = (args.subject.files.load()?, lap());
+    let subject =
+        args.subject.prepare(program, if args.all { Globals::All } else { Globals::Needed })?;
+    let stats = Stats { load_ms, prepare_ms: lap(), ..Stats::default() };
+    let functions = subject.functions(&args.function)?;
+    if subject.analysis.rule().is_none() && (args.deny || args.format == Format::Sarif) {
+        tell("warning", format!("{} gives facts and never findings", subject.analysis.name()));
+    }
+    analysis::dispatch(
+        &subject,
+        Analyze { args, run, subject: &subject, functions, stats, started: clock },
+    )
+}
+
+struct Analyze<'a> {
+    args: &'a Args,
+    run: Run<'a>,
+    subject: &'a Subject,
+    functions: Vec<FunctionId>,
+    stats: Stats,
+    started: Instant,
+}
+
+impl Analyze<'_> {
+    /// Stops the clock, and passes the solution on. It is not freed, since the process soon ends.
+    fn solved<'s, S>(
+        &mut self,
+        solution: Result<S, impl std::fmt::Display>,
+    ) -> Result<&'s S, Failure> {
+        self.stats.solve_ms = milliseconds(self.started.elapsed());
+        Ok(Box::leak(Box::new(solution.map_err(Failure::new)?)))
+    }
+
+    fn show_costs(&self, counts_of: impl Fn(ProcedureId) -> Counts) {
+        let model = self.subject.model;
+        self.run.show_costs(|| {
+            model.functions().map(|id| (&*model.program()[id].name, counts_of(id.into()))).collect()
+        });
+    }
+
+    fn table(&self, build: impl FnOnce(Selection) -> Table) -> Table {
+        let _span = tracing::info_span!("facts").entered();
+        match self.args.all {
+            _ if self.args.summary || self.args.format == Format::Sarif => Table::new(),
+            true => build(Selection::in_scope(self.subject.model, &self.functions)),
+            false => build(Selection::mentioned(self.subject.model, &self.functions)),
+        }
+    }
+
+    fn findings<T: CellProblem>(
+        &self,
+        problem: &T,
+        solution: &ifds::Solution<OnCells<T>>,
+        checker: CheckerFns<T>,
+    ) -> Vec<Finding> {
+        let _span = tracing::info_span!("findings").entered();
+        let (program, chosen) =
+            (self.subject.model.program(), HashSet::<_>::from_iter(&self.functions));
+        let position = |node: ifds::NodeId| {
+            program[node]
+                .position
+                .or_else(|| program[program[program[node].function].entry()?].position)
+        };
+        let mut found = (checker.findings)(problem, solution);
+        found.retain(|finding| chosen.contains(&program[finding.node].function));
+        let place = |node| position(node).map(|at| (&program[at.file].name, at.line, at.column));
+        found.sort_by(|a, b| {
+            (place(a.node), &a.message, a.node).cmp(&(place(b.node), &b.message, b.node))
+        });
+        // Macros, templates and inlining repeat one piece of source.
+        found.dedup_by(|a, b| {
+            place(a.node).is_some() && place(a.node) == place(b.node) && a.message == b.message
+        });
+        let described = found.into_iter().map(|finding| Finding {
+            trace: if self.args.summary {
+                Vec::new()
+            } else {
+                (checker.trace)(problem, solution, &finding)
+            },
+            function: program[finding.node].function,
+            position: position(finding.node),
+            variable: finding.variable,
+            message: finding.message,
+        });
+        described.collect()
+    }
+
+    fn report(
+        self,
+        status: Status,
+        facts: Table,
+        findings: Vec<Finding>,
+    ) -> Result<Status, Failure> {
+        let is_denied = self.args.deny && !findings.is_empty() && status == Status::Done;
+        let report = Report {
+            analysis: self.subject.analysis,
+            program: self.subject.model.program(),
+            is_complete: status == Status::Done,
+            stats: Stats { findings: findings.len(), ..self.stats },
+            facts,
+            findings,
+        };
+        to_stdout(|out| match self.args.format {
+            _ if self.args.summary => report.summary(out),
+            Format::Text => report.text(out),
+            Format::Json => report.json(out),
+            Format::Sarif => report.sarif(out),
+        })?;
+        Ok(if is_denied { Status::Denied } else { status })
+    }
+}
+
+impl Task for Analyze<'_> {
+    fn ifds<T: CellProblem<Fact: Send + Sync> + Sync>(
+        mut self,
+        client: IfdsClient<T>,
+    ) -> Result<Status, Failure> {
+        let solution = self.solved(ifds::solve_parallel(
+            &client.problem,
+            &self.run.options(),
+            self.run.threads,
+        ))?;
+        let (status, problem) = (self.run.finish(solution.stopped()), &client.problem.0);
+        self.show_costs(|procedure| solution.counts_of(procedure));
+        let facts = client
+            .value
+            .map(|value| self.table(|selection| selection.ifds(problem, solution, value)));
+        let findings = client.checker.map(|checker| self.findings(problem, solution, checker));
+        self.report(status, facts.unwrap_or_default(), findings.unwrap_or_default())
+    }
+
+    fn ide<T, F>(mut self, problem: OnCells<T>, value: ValueFn<F::Value>) -> Result<Status, Failure>
+    where
+        T: CellValueProblem<Function = F> + Sync,
+        F: MicroFunction<Value: Send + Sync> + Send + Sync,
+    {
+        let solution =
+            self.solved(ifds_ide::solve_parallel(&problem, &self.run.options(), self.run.threads))?;
+        let status = self.run.finish(solution.stopped());
+        self.show_costs(|procedure| solution.counts_of(procedure));
+        let facts = self.table(|selection| selection.ide(solution, value));
+        self.report(status, facts, Vec::new())
+    }
+
+    fn functional(mut self, analysis: Functional) -> Result<Status, Failure> {
+        self.run.warn_of_unused_limits(&self.subject.analysis.name());
+        let model = self.subject.model;
+        let facts = match analysis {
+            Functional::Constants => {
+                let (problem, cap) = (Constants::new(model), self.args.max_contexts);
+                let solution = self.solved(enumerated::solve(&problem, cap))?;
+                let merged = Vec::from_iter(solution.merged_procedures());
+                if let Some(&first) = merged.first() {
+                    let others = if merged.len() > 1 {
+                        format!(" and {} more", merged.len() - 1)
+                    } else {
+                        String::new()
+                    };
+                    let name = &model.program()[FunctionId::from(first)].name;
+                    tell(
+                        "warning",
+                        format!(
+                            "`{name}`{others} met the cap of {cap} contexts, so further contexts were merged; the results are sound, and a higher --max-contexts may find more constants"
+                        ),
+                    );
+                }
+                self.stats.merged_functions = Some(merged.len());
+                self.table(|selection| selection.constants(solution))
+            }
+            Functional::AvailableExpressions => {
+                let problem = AvailableExpressions::new(model);
+                let solution = self.solved(gen_kill::solve(&problem))?;
+                self.table(|selection| selection.available(&problem, solution))
+            }
+            Functional::SideEffects => {
+                let effects =
+                    self.solved(Ok::<_, std::convert::Infallible>(SideEffects::new(model)))?;
+                self.table(|selection| selection.side_effects(effects))
+            }
+        };
+        self.report(Status::Done, facts, Vec::new())
+    }
+}

@@ -1,0 +1,88 @@
+//! What an analysis says of one variable on one line.
+
+use std::fmt;
+
+use ifds_ir::{CellId, Model, Type};
+use serde::{Serialize, Serializer};
+
+#[derive(PartialEq, Eq, Serialize)]
+#[serde(untagged)]
+pub enum Value {
+    /// `None` is not a constant.
+    Constant(Option<i128>),
+    MayBeNull(bool),
+    /// `None` stands for a global's first value, and for a write through a lost pointer.
+    Definitions(Vec<Option<Site>>),
+    Signs(Vec<&'static str>),
+    Bounds(Option<Range>),
+    /// The named property holds.
+    #[serde(serialize_with = "as_true")]
+    Holds(&'static str),
+    Effects(Vec<&'static str>),
+}
+
+fn as_true<S: Serializer>(_: &&str, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bool(true)
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Site {
+    pub file: String,
+    pub line: u32,
+}
+
+#[derive(PartialEq, Eq, Serialize)]
+pub struct Range {
+    pub min: i128,
+    pub max: i128,
+}
+
+impl Value {
+    /// A sign-extended constant in `cell`, unless its type has no integers.
+    pub fn constant(model: &Model, cell: CellId, value: Option<i64>) -> Option<Self> {
+        let has_integers = !matches!(model[cell].ty(), Type::Pointer | Type::Float);
+        has_integers.then(|| Self::Constant(value.map(|value| model.read_integer(cell, value))))
+    }
+
+    /// Whether it says only that anything is possible, or that nothing is wrong.
+    pub fn is_dull(&self) -> bool {
+        match self {
+            Self::Signs(signs) => signs.len() == 3,
+            _ => matches!(self, Self::Constant(None) | Self::Bounds(None) | Self::MayBeNull(false)),
+        }
+    }
+
+    /// A few words on `variable`, for a line of `file`.
+    pub fn describe(&self, variable: &str, file: &str) -> impl fmt::Display {
+        fmt::from_fn(move |f| match self {
+            Self::Constant(Some(value)) => write!(f, "{variable} = {value}"),
+            Self::Constant(None) | Self::Bounds(None) => write!(f, "{variable} = ?"),
+            Self::MayBeNull(true) => write!(f, "{variable} may be null"),
+            Self::MayBeNull(false) => write!(f, "{variable} not null"),
+            Self::Definitions(sites) => {
+                let sites = sites.iter().map(|site| match site {
+                    Some(site) if site.file == file => site.line.to_string(),
+                    Some(site) => format!("{}:{}", site.file, site.line),
+                    None => "start".into(),
+                });
+                write!(f, "{variable} from {{{}}}", Vec::from_iter(sites).join(", "))
+            }
+            Self::Signs(signs) => {
+                let relation = match signs[..] {
+                    ["negative"] => "< 0",
+                    ["zero"] => "= 0",
+                    ["positive"] => "> 0",
+                    ["negative", "zero"] => "<= 0",
+                    ["zero", "positive"] => ">= 0",
+                    ["negative", "positive"] => "!= 0",
+                    _ => "= ?",
+                };
+                write!(f, "{variable} {relation}")
+            }
+            Self::Bounds(Some(Range { min, max })) if min == max => write!(f, "{variable} = {min}"),
+            Self::Bounds(Some(Range { min, max })) => write!(f, "{variable} in [{min}, {max}]"),
+            Self::Holds(property) => write!(f, "{variable} {property}"),
+            Self::Effects(effects) => write!(f, "{variable}: {}", effects.join(" ")),
+        })
+    }
+}
