@@ -10,11 +10,12 @@ use ifds_functional::{enumerated, gen_kill};
 use ifds_ide::MicroFunction;
 use ifds_ir::{CellProblem, CellValueProblem, FunctionId, OnCells};
 use ifds_side_effects::SideEffects;
+use rayon::prelude::*;
 
-use crate::analysis::{self, CheckerFns, Functional, IfdsClient, Task, ValueFn};
+use crate::analysis::{self, Analysis, CheckerFns, Functional, IfdsClient, Task, ValueFn};
 use crate::failure::{Failure, Status, tell};
 use crate::output::{milliseconds, to_stdout};
-use crate::report::{Finding, Report, Stats};
+use crate::report::{self, Finding, Report, Stats};
 use crate::rows::{Selection, Table};
 use crate::run::{Run, RunArgs};
 use crate::subject::{Globals, Subject, SubjectArgs};
@@ -29,7 +30,7 @@ pub struct Args {
     /// Report on this function only; repeatable
     #[arg(long, value_name = "NAME")]
     function: Vec<String>,
-    /// Give facts on every variable in scope, not only those that the line mentions
+    /// Give facts on every variable in scope, not only those that the line mentions, and fold no findings
     #[arg(long)]
     all: bool,
     /// Print only the statistics, as JSON
@@ -104,7 +105,7 @@ impl Analyze<'_> {
         }
     }
 
-    fn findings<T: CellProblem>(
+    fn findings<T: CellProblem<Fact: Send + Sync> + Sync>(
         &self,
         problem: &T,
         solution: &ifds::Solution<OnCells<T>>,
@@ -128,8 +129,9 @@ impl Analyze<'_> {
         found.dedup_by(|a, b| {
             place(a.node).is_some() && place(a.node) == place(b.node) && a.message == b.message
         });
-        let described = found.into_iter().map(|finding| Finding {
-            trace: if self.args.summary {
+        let folds = self.subject.analysis == Analysis::MayBeNull && !self.args.all;
+        let described = found.into_par_iter().map(|finding| Finding {
+            trace: if self.args.summary && !folds {
                 Vec::new()
             } else {
                 (checker.trace)(problem, solution, &finding)
@@ -138,8 +140,9 @@ impl Analyze<'_> {
             position: position(finding.node),
             variable: finding.variable,
             message: finding.message,
+            folded: 0,
         });
-        described.collect()
+        if folds { report::fold_by_cause(described.collect()) } else { described.collect() }
     }
 
     fn report(

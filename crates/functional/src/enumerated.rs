@@ -59,6 +59,8 @@ struct ValueContext<P: MonotoneProblem> {
     /// Where lines begin, in the order they were reached.
     states: IndexMap<NodeOf<P>, P::State>,
     callers: IndexSet<(usize, usize)>,
+    /// Whether no caller has taken an answer from it yet.
+    is_fresh: bool,
 }
 
 #[derive(Default)]
@@ -81,6 +83,8 @@ pub struct Solution<'p, P: MonotoneProblem> {
     /// What each context's calls lead to.
     after_calls: HashMap<(usize, NodeOf<P>), P::State>,
     worklist: BTreeSet<(usize, usize)>,
+    /// Second visits that recursion or merging asks for. They wait, so that changes add up.
+    next_round: BTreeSet<(usize, usize)>,
 }
 
 /// Solves `problem` with at most `max_contexts` contexts for each procedure, and one more for the
@@ -96,7 +100,8 @@ pub fn solve<P: MonotoneProblem>(
     let (graph, roots) = (problem.graph(), problem.entry_points());
     let (view, starts) =
         View::of_runs(graph, Direction::Forward, roots.iter().map(|root| root.0).collect())?;
-    let (contexts, by_input, of_procedure, only_edge, after_calls, worklist) = Default::default();
+    let (contexts, by_input, of_procedure, only_edge, after_calls, worklist, next_round) =
+        Default::default();
     let mut solver = Solution {
         problem,
         view,
@@ -106,6 +111,7 @@ pub fn solve<P: MonotoneProblem>(
         only_edge,
         after_calls,
         worklist,
+        next_round,
     };
     starts.iter().try_for_each(|start| solver.open(start.0))?;
     for ((procedure, _), (entry, input)) in starts.into_iter().zip(roots) {
@@ -117,7 +123,11 @@ pub fn solve<P: MonotoneProblem>(
     while let Some(&(id, _)) = solver.worklist.last() {
         let Some(&point) = solver.worklist.range((id, 0)..).next() else { break };
         solver.worklist.remove(&point);
+        solver.next_round.remove(&point);
         solver.visit(point, &mut bodies, max_contexts)?;
+        if solver.worklist.is_empty() {
+            std::mem::swap(&mut solver.worklist, &mut solver.next_round);
+        }
     }
     Ok(solver)
 }
@@ -168,6 +178,7 @@ impl<P: MonotoneProblem> Solution<'_, P> {
             input: input.clone(),
             states: IndexMap::new(),
             callers: IndexSet::new(),
+            is_fresh: true,
         });
         self.of_procedure[&procedure].all.push(id);
         self.propagate(id, entry, input);
@@ -200,17 +211,25 @@ impl<P: MonotoneProblem> Solution<'_, P> {
             .unwrap_or_else(|| self.add_context(procedure, entry, input.clone()));
         self.by_input.insert(key, id);
         self.contexts[id].input = self.problem.join(&self.contexts[id].input, &input);
-        self.propagate(id, entry, input);
+        if let Some(point) = self.raise(id, entry, input) {
+            self.next_round.insert(point);
+        }
         Ok(id)
     }
 
     fn propagate(&mut self, id: usize, node: NodeOf<P>, state: P::State) {
+        let point = self.raise(id, node, state);
+        self.worklist.extend(point);
+    }
+
+    /// Joins `state` in, and returns the point if that changes it.
+    fn raise(&mut self, id: usize, node: NodeOf<P>, state: P::State) -> Option<(usize, usize)> {
         let states = &mut self.contexts[id].states;
         let state = match states.get(&node).map(|old| (old, self.problem.join(old, &state))) {
-            Some((old, joined)) if joined == *old => return,
+            Some((old, joined)) if joined == *old => return None,
             known => known.map_or(state, |pair| pair.1),
         };
-        self.worklist.insert((id, states.insert_full(node, state).0));
+        Some((id, states.insert_full(node, state).0))
     }
 
     fn visit(
@@ -245,6 +264,7 @@ impl<P: MonotoneProblem> Solution<'_, P> {
                     };
                     let combined =
                         self.problem.combine(node, edge.source(), edge.target(), &state, at_exit);
+                    self.contexts[callee].is_fresh = false;
                     let known = self.after_calls.entry((id, node));
                     known
                         .and_modify(|old| *old = self.problem.join(old, &combined))
@@ -253,7 +273,8 @@ impl<P: MonotoneProblem> Solution<'_, P> {
                 }
             }
             if outgoing.is_exit {
-                self.worklist.extend(&self.contexts[id].callers);
+                let ValueContext { callers, is_fresh, .. } = &self.contexts[id];
+                if *is_fresh { &mut self.worklist } else { &mut self.next_round }.extend(callers);
             }
         }
         Ok(())

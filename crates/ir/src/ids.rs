@@ -7,7 +7,11 @@ macro_rules! ids {
         pub struct $name(pub(crate) u32);
 
         impl $name {
-            pub(crate) fn new(index: usize) -> Self {
+            /// The id with this [`index`](Self::index).
+            ///
+            /// # Panics
+            /// If it does not fit in 32 bits.
+            pub fn new(index: usize) -> Self {
                 Self(u32::try_from(index).expect("a program has fewer than 2^32 of each item"))
             }
 

@@ -34,6 +34,7 @@ mod print;
 mod program;
 mod shape;
 mod statement;
+mod threading;
 
 pub use adapt::{CellProblem, CellValueProblem, OnCells};
 pub use arithmetic::{BinaryOp, Predicate, Width};
@@ -41,7 +42,7 @@ pub use body::{Body, Label};
 pub use finding::{Checker, Finding, Note};
 pub use ids::{CellId, FileId, FunctionId, ObjectId, ShapeId, VariableId};
 pub use model::{
-    Cell, Certainty, Effect, Line, Model, ModelError, ModelOptions, Term, Value, Write,
+    Cell, Certainty, Effect, Line, Model, ModelError, ModelOptions, NullTest, Term, Value, Write,
 };
 pub use program::{
     Declaration, Function, Initial, Node, Object, Position, Program, SourceFile, Storage, Variable,

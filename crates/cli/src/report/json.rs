@@ -1,6 +1,7 @@
 //! JSON, with one fact or finding on each line.
 
 use std::io::{self, Write};
+use std::num::NonZeroUsize;
 
 use ifds_ir::Position;
 use serde::Serialize;
@@ -29,6 +30,8 @@ struct Finding<'a> {
     variable: &'a str,
     #[serde(flatten)]
     place: Step<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    folded: Option<NonZeroUsize>,
     trace: Vec<Step<'a>>,
 }
 
@@ -75,6 +78,7 @@ impl Report<'_> {
             function: &program[finding.function].name,
             variable: &finding.variable,
             place: step(finding.position, &finding.message),
+            folded: NonZeroUsize::new(finding.folded),
             trace: finding
                 .trace
                 .iter()

@@ -52,6 +52,9 @@ impl Report<'_> {
         }
         let rule = self.analysis.rule().unwrap_or_default().0;
         let mut result = json!({"ruleId": rule, "ruleIndex": 0, "level": "warning", "message": message(&finding.message), "locations": [location]});
+        if finding.folded > 0 {
+            result["properties"] = json!({"folded": finding.folded});
+        }
         let steps = finding.trace.iter().map(|note| json!({"location": {"physicalLocation": locator.physical(note.position), "message": message(&note.message)}}));
         if !finding.trace.is_empty() {
             result["codeFlows"] = json!([{"threadFlows": [{"locations": Vec::from_iter(steps)}]}]);

@@ -87,6 +87,8 @@ pub fn finding(
             );
         }
     }
+    let folded = format!("{} more findings have the same cause; --all lists them", finding.folded);
+    group = group.elements((finding.folded > 0).then(|| Level::NOTE.message(folded)));
     let more =
         format!("{} steps in the middle are left out; --format json has them all", hidden.len());
     render(group.elements((!hidden.is_empty()).then(|| Level::NOTE.message(more))), colour)

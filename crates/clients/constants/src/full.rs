@@ -1,5 +1,6 @@
 //! Full constant propagation, which is monotone but not distributive.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use ifds::{Edge, Graph, NodeId, Untouched};
@@ -10,10 +11,17 @@ use ifds_ir::{CellId, Effect, Model};
 type Pairs = Arc<Vec<(CellId, i64)>>;
 
 /// The cells that are constant at a point.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Environment {
     globals: Pairs,
     locals: Pairs,
+}
+
+impl Hash for Environment {
+    /// Every call hashes its callee's input, and there are too many globals for that.
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.locals, self.globals.len()).hash(state);
+    }
 }
 
 impl Environment {
@@ -110,9 +118,19 @@ impl MonotoneProblem for Constants<'_> {
     fn join(&self, a: &Environment, b: &Environment) -> Environment {
         let common = |a: &Pairs, b: &Pairs| match a == b {
             true => a.clone(),
-            false => Arc::new(
-                a.iter().copied().filter(|&(cell, value)| find(b, cell) == Some(value)).collect(),
-            ),
+            false => {
+                let mut rest = b.iter().peekable();
+                let is_shared = |pair: &&(CellId, i64)| {
+                    while rest.next_if(|other| other.0 < pair.0).is_some() {}
+                    rest.peek() == Some(pair)
+                };
+                let shared = Vec::from_iter(a.iter().filter(is_shared).copied());
+                [a, b]
+                    .into_iter()
+                    .find(|own| own.len() == shared.len())
+                    .cloned()
+                    .unwrap_or_else(|| Arc::new(shared))
+            }
         };
         Environment {
             globals: common(&a.globals, &b.globals),

@@ -1,12 +1,7 @@
 //! What tests and dereferences show about pointers.
 
 use ifds::{Edge, NodeId};
-use ifds_ir::{
-    BinaryOp, Callee, CellId, Expression, Guard, Model, Operand, Predicate, Statement, Type,
-};
-
-/// A condition made of more parts than this is looked at only in part.
-const MOST_PARTS: usize = 16;
+use ifds_ir::{Callee, CellId, Expression, Model, Operand, Statement};
 
 /// Library functions, and how many of their first arguments they dereference.
 const DEREFERENCING: [(&str, usize); 12] = [
@@ -62,19 +57,10 @@ impl Evidence {
                 add(None, (node, address));
                 add(None, model.base_pointer(node, address));
             }
-            let statement = &model.program()[node];
-            let Statement::Branch(Operand::Variable(condition)) = statement.statement else {
-                continue;
-            };
-            for &(to, guard) in statement.successors().iter().filter(|edge| {
-                statement.successors().iter().filter(|other| other.0 == edge.0).count() == 1
-            }) {
-                if let Guard::Equals(0) | Guard::Differs(0) = guard {
-                    not_null_if(model, node, condition.into(), guard != Guard::Equals(0))
-                        .into_iter()
-                        .for_each(|pointer| add(Some(to), pointer));
-                }
-            }
+            model
+                .null_tests(node)
+                .into_iter()
+                .for_each(|test| add(Some(test.not_null_at), (test.read_at, test.pointer)));
         }
         Self(known)
     }
@@ -87,63 +73,6 @@ impl Evidence {
             .filter(move |known| is_local && known.0.is_none_or(|to| to == edge.target()));
         known.map(|known| (known.1, known.2))
     }
-}
-
-/// The pointers that are not null if `condition` is true, or false, each with the node that reads it.
-fn not_null_if(
-    model: &Model,
-    node: NodeId,
-    condition: CellId,
-    is_true: bool,
-) -> Vec<(NodeId, CellId)> {
-    use Operand::{Integer, Null, Variable};
-    let (mut open, mut pointers) = (vec![(node, condition, is_true)], Vec::new());
-    for _ in 0..MOST_PARTS {
-        let Some((node, cell, is_true)) = open.pop() else { break };
-        let Some(at) = model.definition(node, cell) else { continue };
-        let Statement::Assign(target, value) = &model.program()[at].statement else { continue };
-        let ty = model.program()[*target].ty;
-        let mut push = |operand, is_true| {
-            if let Variable(variable) = operand {
-                open.push((at, variable.into(), is_true))
-            }
-        };
-        match *value {
-            Expression::Compare(predicate @ (Predicate::Equal | Predicate::NotEqual), a, b) => {
-                let differs = (predicate == Predicate::NotEqual) == is_true;
-                match (a, b) {
-                    (Variable(pointer), Null) | (Null, Variable(pointer)) if differs => {
-                        pointers.push((at, pointer.into()))
-                    }
-                    (inner, Integer(0)) | (Integer(0), inner) => push(inner, differs),
-                    _ => {}
-                }
-            }
-            Expression::Binary(BinaryOp::Xor, inner, Integer(-1)) if ty == Type::Integer(1) => {
-                push(inner, !is_true)
-            }
-            Expression::Binary(BinaryOp::And, a, b) | Expression::Select(a, b, Integer(0))
-                if is_true =>
-            {
-                [a, b].into_iter().for_each(|side| push(side, true))
-            }
-            Expression::Binary(BinaryOp::Or, a, b) | Expression::Select(a, Integer(-1), b)
-                if !is_true =>
-            {
-                [a, b].into_iter().for_each(|side| push(side, false))
-            }
-            Expression::SignExtend(inner, from) | Expression::ZeroExtend(inner, from)
-                if ty.width().is_some_and(|to| to >= from) =>
-            {
-                push(inner, is_true)
-            }
-            Expression::Copy(inner) if model.program().type_of(inner) == Some(ty) => {
-                push(inner, is_true)
-            }
-            _ => {}
-        }
-    }
-    pointers
 }
 
 /// The variables that the statement at `node` uses as addresses.

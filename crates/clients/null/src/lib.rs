@@ -7,8 +7,8 @@ mod evidence;
 
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
-    CellId, CellProblem, Certainty, Checker, Finding, Model, Note, OnCells, Statement, Term, Type,
-    Value, Write,
+    CellId, CellProblem, Checker, Finding, Model, Note, OnCells, Statement, Term, Type, Value,
+    Write,
 };
 
 use crate::evidence::{Evidence, Known, dereferenced};
@@ -77,7 +77,7 @@ impl CellProblem for MayBeNull<'_> {
             (None, Nullness::Null(_)) => Nullness::Null,
             (Some((_, Known::Checked)), _) | (None, Nullness::Unknown(_)) => Nullness::Unknown,
         };
-        let mut is_blurred = false;
+        let mut is_replaced = false;
         for write in writes {
             match write.value {
                 Value::Copy(Term::Cell(source)) | Value::Offset(source) if source == cell => {
@@ -85,10 +85,11 @@ impl CellProblem for MayBeNull<'_> {
                 }
                 _ => {}
             }
-            is_blurred |= write.target == cell && write.certainty == Certainty::Blurred;
+            is_replaced |=
+                write.target == cell && self.model.likely_overwrites(edge.source(), write);
         }
-        // What foreign code or an unknown index may have set is no longer a null to blame.
-        if is_blurred && self.model[cell].ty() != Type::Dynamic {
+        // What has most likely been overwritten is no longer a null to blame.
+        if is_replaced && self.model[cell].ty() != Type::Dynamic {
             kind = Nullness::Unknown;
         }
         out.extend(effect.carries(cell).then(|| kind(cell)));

@@ -2,7 +2,8 @@
 //!
 //! Definitions travel with values across calls. A parameter has the definitions of its argument,
 //! and a variable that is assigned a call's result has those of what was returned. Where that is
-//! an expression, the call or the `return` is the definition.
+//! an expression, the call or the `return` is the definition. The call also stands in where a definition would be
+//! passed or returned a second time: otherwise each one would spread through the whole program.
 
 use ifds::{Edge, NodeId, Sink, Source};
 use ifds_ir::{
@@ -16,6 +17,24 @@ pub struct Definition {
     pub cell: CellId,
     /// The statement. `None` for a global's first value, and for writes through lost pointers.
     pub at: Option<NodeId>,
+    was_passed: bool,
+    was_returned: bool,
+}
+
+impl Definition {
+    fn moved(self, edge: Edge<NodeId>, cell: CellId) -> Self {
+        match edge {
+            Edge::Call { call, .. } if self.was_passed => {
+                Self { cell, at: Some(call), was_passed: true, was_returned: false }
+            }
+            Edge::Return { call, .. } if self.was_returned => {
+                Self { cell, at: Some(call), was_passed: false, was_returned: true }
+            }
+            Edge::Call { .. } => Self { cell, was_passed: true, ..self },
+            Edge::Return { .. } => Self { cell, was_returned: true, ..self },
+            _ => Self { cell, ..self },
+        }
+    }
 }
 
 /// The analysis, an IFDS problem.
@@ -101,15 +120,20 @@ impl CellProblem for ReachingDefinitions<'_> {
             .filter(|write| self.roles[write.target.index()] != Role::Untracked)
         {
             match (fact, self.inherits(edge, write)) {
-                (Source::Fact(&Definition { cell, at }), Some(source)) if cell == source => {
-                    out.push(Definition { cell: write.target, at })
+                (Source::Fact(known), Some(source)) if known.cell == source => {
+                    out.push(known.moved(edge, write.target))
                 }
                 (Source::Zero, None) => {
                     let is_lost = write.certainty == Certainty::Blurred
                         && self.model[write.target].is_escaped();
                     let at =
                         Some(edge.source()).filter(|&node| !is_lost && node != self.model.start());
-                    out.push(Definition { cell: write.target, at });
+                    out.push(Definition {
+                        cell: write.target,
+                        at,
+                        was_passed: false,
+                        was_returned: false,
+                    });
                 }
                 _ => {}
             }

@@ -13,6 +13,7 @@ use hashbrown::HashMap;
 use ifds::{NodeId, Supergraph};
 use ifds_ir::{FunctionId, Model, Statement};
 
+use crate::places::Places;
 pub use crate::places::{Effects, Place};
 use crate::references::References;
 
@@ -25,18 +26,29 @@ pub struct SideEffects<'m> {
     /// What each statement does itself, apart from callees with a body.
     own: HashMap<NodeId, Effects>,
     aliases: Vec<BTreeSet<(Place, Place)>>,
+    /// By function: the places that do not outlive it.
+    locals: Vec<Places>,
 }
 
 impl<'m> SideEffects<'m> {
     /// Analyses `model`.
     pub fn new(model: &'m Model) -> Self {
         let (references, count) = (References::new(model), model.program().functions().len());
-        let functions = Vec::from_iter(
-            model.program().functions().filter(|&function| model.is_reached(function)),
-        );
+        let functions = callees_first(model);
         let nodes = || functions.iter().flat_map(|&function| model.nodes(function));
         let own = nodes().filter_map(|node| Some((node, references.own_effects(node)?))).collect();
+        let mut locals = vec![Vec::new(); count];
+        for cell in model
+            .cells()
+            .filter(|&cell| !model[cell].is_global() && model[cell].variable().is_none())
+        {
+            model[cell]
+                .function()
+                .into_iter()
+                .for_each(|owner| locals[owner.index()].push(Place::Cell(cell)));
+        }
         let mut this = Self {
+            locals: locals.into_iter().map(Places::from_iter).collect(),
             model,
             references,
             of_function: vec![Effects::default(); count],
@@ -139,27 +151,35 @@ impl<'m> SideEffects<'m> {
         let (model, graph, body) =
             (self.model, self.model.graph(), &self.model.program()[function]);
         let Some((entry, exits)) = body.entry().zip(body.exits()) else { return Vec::new() };
-        let outlives = |place: Place| !matches!(place, Place::Cell(cell) if model[cell].function() == Some(function) && !model[cell].is_global());
-        let steps = model.nodes(function).rev().map(|node| {
-            (node, self.at(node).with_aliases(&self.aliases[function.index()]).filter(outlives))
-        });
-        let (steps, mut onward) =
-            (Vec::from_iter(steps), vec![Effects::default(); body.nodes().len()]);
-        let slot = |node: NodeId| node.index() - entry.index();
+        // A statement with no effects and one successor shares that one's slot.
+        let mut slots = Vec::from_iter(0..body.nodes().len());
+        let (own, mut steps, none) =
+            (|node: NodeId| node.index() - entry.index(), Vec::new(), Effects::none());
+        for node in model.nodes(function).rev().filter(|node| !exits.contains(node)) {
+            let step = self
+                .at(node)
+                .with_aliases(&self.aliases[function.index()])
+                .without(&self.locals[function.index()]);
+            let mut successors = graph.successors(node);
+            match (successors.next(), successors.next()) {
+                (Some(next), None) if step == none && next > node => {
+                    slots[own(node)] = slots[own(next)]
+                }
+                _ => steps.push((node, step)),
+            }
+        }
+        let (slot, mut onward) = (|node| slots[own(node)], vec![Effects::default(); slots.len()]);
         exits.iter().for_each(|&exit| onward[slot(exit)] = Effects::none());
         let mut is_changing = true;
         while std::mem::take(&mut is_changing) {
-            for (node, step) in steps.iter().filter(|step| !exits.contains(&step.0)) {
-                let effects = step.then(
-                    &graph
-                        .successors(*node)
-                        .fold(Effects::default(), |all, next| all.or(&onward[slot(next)])),
-                );
+            for (node, step) in &steps {
+                let ways = graph.successors(*node).map(|next| onward[slot(next)].clone());
+                let effects = step.then(&ways.reduce(|a, b| a.or(&b)).unwrap_or_default());
                 is_changing |= effects != onward[slot(*node)];
                 onward[slot(*node)] = effects;
             }
         }
-        let summary = onward.swap_remove(0);
+        let summary = onward.swap_remove(slot(entry));
         if std::mem::replace(&mut self.of_function[function.index()], summary.clone()) == summary {
             return Vec::new();
         }
@@ -170,4 +190,21 @@ impl<'m> SideEffects<'m> {
             .map(|call| model.program()[call].function)
             .collect()
     }
+}
+
+/// The reached functions, each after its callees as far as recursion allows.
+fn callees_first(model: &Model) -> Vec<FunctionId> {
+    let program = model.program();
+    let (mut order, mut is_seen) = (Vec::new(), vec![false; program.functions().len()]);
+    let mut stack = vec![(program[model.start()].function, false)];
+    while let Some((function, is_finished)) = stack.pop() {
+        if is_finished {
+            order.push(function);
+        } else if !std::mem::replace(&mut is_seen[function.index()], true) {
+            let entries = model.nodes(function).flat_map(|node| model.graph().callees(node));
+            stack.push((function, true));
+            stack.extend(entries.map(|entry| (program[entry].function, false)));
+        }
+    }
+    order
 }

@@ -14,55 +14,106 @@ pub enum Place {
     Cell(CellId),
 }
 
-/// Sorted, and shared, since most statements change no set. `None` is the empty set.
+/// Parameters are numbered from here, above every cell.
+const FIRST_PARAMETER: u64 = 1 << 32;
+
+impl Place {
+    /// The number of its word in a set, and its bit there.
+    fn bit(self) -> (u32, u64) {
+        let number = match self {
+            Place::Cell(cell) => cell.index() as u64,
+            Place::Parameter(position) => FIRST_PARAMETER + position as u64,
+        };
+        ((number / 64) as u32, 1 << (number % 64))
+    }
+
+    fn numbered(number: u64) -> Self {
+        match number.checked_sub(FIRST_PARAMETER) {
+            Some(position) => Place::Parameter(position as usize),
+            None => Place::Cell(CellId::new(number as usize)),
+        }
+    }
+}
+
+/// The words of a bit set that are not zero, sorted. They are shared, since most statements change
+/// no set. `None` is the empty set.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Places(Option<Arc<Vec<Place>>>);
+pub(crate) struct Places(Option<Arc<Vec<(u32, u64)>>>);
 
 impl FromIterator<Place> for Places {
     fn from_iter<I: IntoIterator<Item = Place>>(places: I) -> Self {
-        let mut places = Vec::from_iter(places);
-        places.sort();
-        places.dedup();
-        Self((!places.is_empty()).then(|| Arc::new(places)))
+        Self::of_words(places.into_iter().map(Place::bit).collect())
     }
 }
 
 impl Places {
-    fn as_slice(&self) -> &[Place] {
+    fn of_words(mut words: Vec<(u32, u64)>) -> Self {
+        words.retain(|word| word.1 != 0);
+        words.sort_by_key(|word| word.0);
+        words.dedup_by(|next, kept| {
+            kept.1 |= if next.0 == kept.0 { next.1 } else { 0 };
+            next.0 == kept.0
+        });
+        Self((!words.is_empty()).then(|| Arc::new(words)))
+    }
+
+    fn words(&self) -> &[(u32, u64)] {
         self.0.as_deref().map_or(&[], Vec::as_slice)
     }
 
+    /// Each word of this set, with the same word of `other`.
+    fn beside(&self, other: &Self) -> impl Iterator<Item = (u32, u64, u64)> {
+        let mut rest = other.words();
+        self.words().iter().map(move |&(number, bits)| {
+            while rest.first().is_some_and(|word| word.0 < number) {
+                rest = &rest[1..];
+            }
+            (number, bits, rest.first().filter(|word| word.0 == number).map_or(0, |word| word.1))
+        })
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Place> {
-        self.as_slice().iter().copied()
+        self.words().iter().flat_map(|&(number, bits)| {
+            let remaining = std::iter::successors(Some(bits), |bits| {
+                Some(bits & (bits - 1)).filter(|&rest| rest != 0)
+            });
+            remaining.map(move |bits| {
+                Place::numbered(u64::from(number) * 64 + u64::from(bits.trailing_zeros()))
+            })
+        })
     }
 
     pub fn contains(&self, place: Place) -> bool {
-        self.as_slice().binary_search(&place).is_ok()
+        let (number, bit) = place.bit();
+        self.words()
+            .binary_search_by_key(&number, |word| word.0)
+            .is_ok_and(|at| self.words()[at].1 & bit != 0)
     }
 
-    fn union(&self, other: &Self) -> Self {
-        let (small, large) = if self.as_slice().len() <= other.as_slice().len() {
-            (self, other)
-        } else {
-            (other, self)
-        };
-        if small == large || small.iter().all(|place| large.contains(place)) {
-            large.clone()
-        } else {
-            small.iter().chain(large.iter()).collect()
-        }
-    }
-
-    fn filter(&self, keep: impl Fn(Place) -> bool) -> Self {
-        if self.iter().all(&keep) {
+    pub fn union(&self, other: &Self) -> Self {
+        let is_within = |a: &Self, b: &Self| a == b || a.beside(b).all(|(_, a, b)| a & !b == 0);
+        if is_within(other, self) {
             self.clone()
+        } else if is_within(self, other) {
+            other.clone()
         } else {
-            self.iter().filter(|&place| keep(place)).collect()
+            Self::of_words([self.words(), other.words()].concat())
         }
     }
 
-    fn without(&self, other: &Self) -> Self {
-        if other.0.is_none() { self.clone() } else { self.filter(|place| !other.contains(place)) }
+    fn masked(&self, other: &Self, mask: impl Fn(u64) -> u64) -> Self {
+        if self.beside(other).all(|(_, a, b)| a & mask(b) == a) {
+            return self.clone();
+        }
+        Self::of_words(self.beside(other).map(|(number, a, b)| (number, a & mask(b))).collect())
+    }
+
+    pub fn intersection(&self, other: &Self) -> Self {
+        self.masked(other, |bits| bits)
+    }
+
+    pub fn without(&self, other: &Self) -> Self {
+        if other.0.is_none() { self.clone() } else { self.masked(other, |bits| !bits) }
     }
 
     pub fn with_aliases(&self, aliases: &BTreeSet<(Place, Place)>) -> Self {
@@ -129,7 +180,7 @@ impl Effects {
     /// One of two paths.
     pub(crate) fn or(&self, other: &Self) -> Self {
         let both = |a: &Places, b: &Places| match (self.returns, other.returns) {
-            (true, true) if a != b => a.filter(|place| b.contains(place)),
+            (true, true) if a != b => a.intersection(b),
             (true, _) => a.clone(),
             _ => b.clone(),
         };
@@ -175,8 +226,8 @@ impl Effects {
         Self { returns: self.returns, must_kill, may_kill, must_use, may_use, written, read }
     }
 
-    pub(crate) fn filter(&self, keep: impl Fn(Place) -> bool) -> Self {
-        self.map(|places| places.filter(&keep), |places| places.filter(&keep))
+    pub(crate) fn without(&self, other: &Places) -> Self {
+        self.map(|places| places.without(other), |places| places.without(other))
     }
 
     pub(crate) fn with_aliases(&self, aliases: &BTreeSet<(Place, Place)>) -> Self {

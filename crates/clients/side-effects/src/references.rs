@@ -20,12 +20,21 @@ pub struct References<'m> {
     /// The cells that hold a parameter's value and never another, with the parameter's position.
     holders: HashMap<CellId, usize>,
     bindings: HashMap<NodeId, Vec<Binding>>,
+    /// The places that mean the same in a callee and in its caller.
+    globals: Places,
 }
 
 impl<'m> References<'m> {
     pub fn new(model: &'m Model) -> Self {
-        let (program, mut this) =
-            (model.program(), Self { model, holders: HashMap::new(), bindings: HashMap::new() });
+        let globals = model
+            .cells()
+            .filter(|&cell| model[cell].is_global() && cell != model.lost())
+            .map(Place::Cell)
+            .collect();
+        let (program, mut this) = (
+            model.program(),
+            Self { model, holders: HashMap::new(), bindings: HashMap::new(), globals },
+        );
         for function in model.functions() {
             let calls = Vec::from_iter(
                 model
@@ -107,7 +116,7 @@ impl<'m> References<'m> {
         let (model, bindings) = (self.model, self.bindings(call));
         let rename = |places: &Places, is_must: bool| {
             let mut renamed = Vec::new();
-            for place in places.iter() {
+            for place in places.without(&self.globals).iter() {
                 match place {
                     Place::Parameter(at) => renamed.extend(
                         bindings
@@ -122,13 +131,12 @@ impl<'m> References<'m> {
                             .map(Place::Cell)
                             .chain([place]),
                     ),
-                    Place::Cell(cell) => renamed.extend(
-                        (model[cell].is_global() || model.callees_may_write(call, cell))
-                            .then_some(place),
-                    ),
+                    Place::Cell(cell) => {
+                        renamed.extend(model.callees_may_write(call, cell).then_some(place))
+                    }
                 }
             }
-            Places::from_iter(renamed)
+            places.intersection(&self.globals).union(&Places::from_iter(renamed))
         };
         effects.map(|places| rename(places, true), |places| rename(places, false))
     }

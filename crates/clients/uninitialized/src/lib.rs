@@ -4,7 +4,7 @@
 //! with, tested, dereferenced, passed or returned. If it is never used, the finding is at the copy.
 //! Each variable gives at most one finding.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
@@ -25,6 +25,11 @@ pub struct Unset {
 #[derive(Debug)]
 pub struct Uninitialized<'m> {
     model: &'m Model,
+    /// The elements of arrays that are also written at an unknown index, as by a loop.
+    indexed: HashSet<CellId>,
+    /// For the edge that `if (out)` takes on null: the callers' cells that `out` may point to.
+    /// A caller that handed in such a cell did not pass null.
+    unwanted: HashMap<(NodeId, NodeId), Vec<CellId>>,
 }
 
 /// How a statement reads a value. The order is that in which findings are preferred.
@@ -37,12 +42,40 @@ enum Read {
 impl<'m> Uninitialized<'m> {
     /// The problem for `model`.
     pub fn new(model: &'m Model) -> OnCells<Self> {
-        OnCells(Self { model })
+        let (mut indexed, mut unwanted) = (HashSet::new(), HashMap::<_, Vec<_>>::new());
+        for (function, node) in model
+            .functions()
+            .flat_map(|function| model.nodes(function).map(move |node| (function, node)))
+        {
+            if matches!(model.program()[node].statement, Statement::Store { .. }) {
+                let writes = model.edges_from(node).flat_map(|edge| model.effect(edge).writes());
+                let blurred = writes
+                    .filter(|write| write.certainty == Certainty::Blurred)
+                    .map(|write| write.target);
+                indexed.extend(blurred.filter(|&cell| !model[cell].is_escaped()));
+            }
+            for test in model.null_tests(node) {
+                let pointees = model[test.pointer]
+                    .variable()
+                    .map(|pointer| model.pointees(test.read_at, Operand::Variable(pointer)));
+                let handed =
+                    pointees.iter().flatten().copied().filter(|&cell| {
+                        model[cell].function().is_some_and(|owner| owner != function)
+                    });
+                for edge in model.edges_from(node).filter(|edge| edge.target() != test.not_null_at)
+                {
+                    unwanted.entry((node, edge.target())).or_default().extend(handed.clone());
+                }
+            }
+        }
+        OnCells(Self { model, indexed, unwanted })
     }
 
     /// Bit fields, padding and parts of unions are read whole before they are set, and do no harm.
     fn is_checked(&self, cell: CellId) -> bool {
-        self.model[cell].ty() != Type::Aggregate && self.model.is_whole(cell)
+        self.model[cell].ty() != Type::Aggregate
+            && self.model.is_whole(cell)
+            && !self.indexed.contains(&cell)
     }
 
     fn reads(&self, node: NodeId, mut visit: impl FnMut(CellId, Read)) {
@@ -88,12 +121,13 @@ impl CellProblem for Uninitialized<'_> {
             return out
                 .extend(unset.map(|write| Unset { cell: write.target, origin: write.target }));
         };
-        // A loop over an array or a library call is taken to set all that it may set.
-        let is_filled = effect
-            .writes()
-            .iter()
-            .any(|write| write.target == cell && write.certainty == Certainty::Blurred);
-        if effect.carries(cell) && !is_filled {
+        let is_filled = effect.writes().iter().any(|write| {
+            write.target == cell && self.model.likely_overwrites(edge.source(), write)
+        });
+        if effect.carries(cell)
+            && !is_filled
+            && !self.also_touched(edge).any(|unwanted| unwanted == cell)
+        {
             out.keep(fact);
         }
         // Passing and returning are uses, and the finding is there.
@@ -103,6 +137,10 @@ impl CellProblem for Uninitialized<'_> {
                 effect.writes().iter().filter(|write| write.value == Value::Copy(Term::Cell(cell)));
             out.extend(copies.map(|write| Unset { cell: write.target, origin }));
         }
+    }
+
+    fn also_touched(&self, edge: Edge<NodeId>) -> impl Iterator<Item = CellId> {
+        self.unwanted.get(&(edge.source(), edge.target())).into_iter().flatten().copied()
     }
 }
 

@@ -109,6 +109,7 @@ pub fn read(modules: &[Module]) -> Result<Linked, Error> {
     linker.destructors.sort_by_key(|entry| entry.0);
     linker.program.constructors.extend(linker.constructors.iter().map(|entry| entry.1));
     linker.program.destructors.extend(linker.destructors.iter().rev().map(|entry| entry.1));
+    linker.program.thread_jumps();
     Ok(Linked { program: linker.program, warnings: linker.warnings })
 }
 

@@ -144,9 +144,11 @@ impl Cells {
                 .chain(call.result.map(Operand::Variable));
             let objects =
                 points_to.reach(operands.flat_map(pointees), |object| is_global[object.index()]);
+            // Two instances of a local meet only if one is handed back into its own function.
             for object in objects.iter().filter(|_| recurs) {
-                is_reentered[object.index()] |=
-                    program[*object].function.is_some_and(|f| component_of[f.index()] == own);
+                is_reentered[object.index()] |= program[*object]
+                    .function
+                    .is_some_and(|owner| site.bodies.binary_search(&owner).is_ok());
             }
             if !objects.is_empty() && !site.bodies.is_empty() {
                 handed.insert(node, objects);

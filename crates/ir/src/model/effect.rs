@@ -111,6 +111,17 @@ pub struct Write {
     pub certainty: Certainty,
 }
 
+impl Model {
+    /// Whether `write`, on an edge from `node`, replaces the value that later reads most likely
+    /// get. That proves nothing, but a checker that ignores it reports little else: the write fills
+    /// an array, sets the latest of many instances, or goes through an out-parameter.
+    pub fn likely_overwrites(&self, node: ifds::NodeId, write: &Write) -> bool {
+        let cell = &self[write.target];
+        let is_handed = !cell.is_global && cell.function != Some(self.program[node].function);
+        write.certainty != Certainty::Possible || !cell.is_single || is_handed
+    }
+}
+
 /// What one edge does: cells keep their values if it [`carries`](Self::carries) them, and also get
 /// the values of its [`writes`](Self::writes).
 #[derive(Clone, Copy, Debug)]

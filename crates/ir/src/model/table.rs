@@ -223,6 +223,11 @@ impl Builder<'_> {
         }
         for to in control.graph.successors(node) {
             self.lowering.call(node, call, result_at(to));
+            if site.entered().any(|callee| self.footprints.writes(callee, cells.lost)) {
+                self.lowering
+                    .writes
+                    .extend(own_escaped.iter().map(|&cell| blur(cell, Value::Copy(Term::Unknown))));
+            }
             let (untouched, away) = if site.behaviours.is_empty() {
                 (round, &handed[..])
             } else {
