@@ -20,6 +20,9 @@ use crate::rows::{Selection, Table};
 use crate::run::{Run, RunArgs};
 use crate::subject::{Globals, Subject, SubjectArgs};
 
+/// The time that enumeration takes grows with the nodes times their contexts.
+const CONTEXT_BUDGET: usize = 1_000_000;
+
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -39,9 +42,9 @@ pub struct Args {
     /// Exit with status 1 if there are findings
     #[arg(long)]
     deny: bool,
-    /// For constants: the calling contexts of one function that are kept apart
-    #[arg(long, value_name = "N", default_value_t = 16)]
-    max_contexts: usize,
+    /// For constants: the calling contexts of one function that are kept apart [default: 64, down to 4 in large programs]
+    #[arg(long, value_name = "N")]
+    max_contexts: Option<usize>,
     #[command(flatten)]
     run: RunArgs,
 }
@@ -207,7 +210,9 @@ impl Task for Analyze<'_> {
         let model = self.subject.model;
         let facts = match analysis {
             Functional::Constants => {
-                let (problem, cap) = (Constants::new(model), self.args.max_contexts);
+                let affordable = (CONTEXT_BUDGET / model.graph().all_nodes().len()).clamp(4, 64);
+                let (problem, cap) =
+                    (Constants::new(model), self.args.max_contexts.unwrap_or(affordable));
                 let solution = self.solved(enumerated::solve(&problem, cap))?;
                 let merged = Vec::from_iter(solution.merged_procedures());
                 if let Some(&first) = merged.first() {

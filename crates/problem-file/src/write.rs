@@ -91,7 +91,15 @@ fn write_list(
     write!(out, ",\n\"{key}\": [")?;
     for (index, item) in items.enumerate() {
         out.write_all(if index == 0 { b"\n" } else { b",\n" })?;
-        serde_json::to_writer(&mut *out, &item)?;
+        // JSON allows some characters in strings that a terminal would act on.
+        for piece in serde_json::to_string(&item)?.split_inclusive(char::is_control) {
+            match piece.char_indices().next_back().filter(|last| last.1.is_control()) {
+                Some((at, control)) => {
+                    write!(out, "{}\\u{:04x}", &piece[..at], u32::from(control))?
+                }
+                None => out.write_all(piece.as_bytes())?,
+            }
+        }
     }
     write!(out, "]")
 }

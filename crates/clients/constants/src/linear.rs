@@ -125,13 +125,21 @@ impl Chain {
             );
         }
         let (f, g) = (self.line()?, other.line()?);
-        let (narrow, mut wide) =
-            if (f.width, !f.is_unsigned) <= (g.width, !g.is_unsigned) { (f, g) } else { (g, f) };
+        // The line that is kept is the one that fewer others can be joined with, so that the order
+        // of joins does not matter.
+        let rank = |chain: &Self, line: Line| {
+            (line.width, !line.is_unsigned, chain.constant().is_some(), line == Line::IDENTITY)
+        };
+        let (narrow, mut wide, is_constant) = if rank(self, f) <= rank(other, g) {
+            (f, g, other.constant().is_some())
+        } else {
+            (g, f, self.constant().is_some())
+        };
         if (narrow.width, narrow.is_unsigned) != (wide.width, wide.is_unsigned) {
             // Only constants and the identity belong to no one width.
             if wide == Line::IDENTITY && !narrow.is_unsigned {
                 guard = guard.and(Guard { range: narrow.width, ..Guard::ALL })?;
-            } else if wide != Line::constant(narrow.with(0, wide.b).apply(0)) {
+            } else if !is_constant || wide != Line::constant(narrow.with(0, wide.b).apply(0)) {
                 return None;
             }
             wide = narrow.with(wide.a, wide.b);

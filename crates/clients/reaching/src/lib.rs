@@ -131,7 +131,7 @@ impl CellProblem for ReachingDefinitions<'_> {
                     out.push(Definition {
                         cell: write.target,
                         at,
-                        was_passed: false,
+                        was_passed: matches!(edge, Edge::Call { .. }),
                         was_returned: false,
                     });
                 }

@@ -60,7 +60,7 @@ impl<'m> SideEffects<'m> {
         this
     }
 
-    /// The effects of `function` on what outlives it.
+    /// The effects of `function` on what outlives it, not counting [`aliases`](Self::aliases).
     pub fn of_function(&self, function: FunctionId) -> &Effects {
         &self.of_function[function.index()]
     }
@@ -156,10 +156,7 @@ impl<'m> SideEffects<'m> {
         let (own, mut steps, none) =
             (|node: NodeId| node.index() - entry.index(), Vec::new(), Effects::none());
         for node in model.nodes(function).rev().filter(|node| !exits.contains(node)) {
-            let step = self
-                .at(node)
-                .with_aliases(&self.aliases[function.index()])
-                .without(&self.locals[function.index()]);
+            let step = self.at(node).without(&self.locals[function.index()]);
             let mut successors = graph.successors(node);
             match (successors.next(), successors.next()) {
                 (Some(next), None) if step == none && next > node => {
@@ -174,7 +171,13 @@ impl<'m> SideEffects<'m> {
         while std::mem::take(&mut is_changing) {
             for (node, step) in &steps {
                 let ways = graph.successors(*node).map(|next| onward[slot(next)].clone());
-                let effects = step.then(&ways.reduce(|a, b| a.or(&b)).unwrap_or_default());
+                let mut rest = ways.reduce(|a, b| a.or(&b)).unwrap_or_default();
+                // Aliases go no further than this: each holds in some context only, and a summary
+                // that had them would carry them to the others.
+                rest.must_use = rest
+                    .must_use
+                    .without(&step.may_kill.with_aliases(&self.aliases[function.index()]));
+                let effects = step.then(&rest);
                 is_changing |= effects != onward[slot(*node)];
                 onward[slot(*node)] = effects;
             }

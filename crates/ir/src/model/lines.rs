@@ -1,6 +1,6 @@
 //! Source lines: where control enters and leaves them, and what they mention.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use ifds::{NodeId, Supergraph};
 
@@ -32,7 +32,7 @@ impl Model {
         let line_of = |node: NodeId| {
             self.program[node].position.map(|position| (position.file, position.line))
         };
-        let mut lines = BTreeMap::new();
+        let (mut lines, shown) = (BTreeMap::new(), self.shown_in(function));
         let mut entering = Vec::from_iter(self.program[function].entry());
         for node in self.nodes(function) {
             entering.extend(
@@ -56,6 +56,10 @@ impl Model {
                 line.leaving.push(node);
             }
             self.mentions(&self.program[node].statement, &mut line.mentioned);
+            self.program[node].statement.for_each_operand(|operand| {
+                line.mentioned
+                    .extend(shown.get(&operand).filter(|shown| shown.0 < node).map(|shown| shown.1))
+            });
         }
         if let Some(header) =
             self.program[function].entry().and_then(line_of).and_then(|key| lines.get_mut(&key))
@@ -81,8 +85,8 @@ impl Model {
     }
 
     /// The named cells of each function, and under `None` the named globals.
-    pub fn named_cells(&self) -> std::collections::HashMap<Option<FunctionId>, Vec<CellId>> {
-        let mut named = std::collections::HashMap::<_, Vec<_>>::new();
+    pub fn named_cells(&self) -> HashMap<Option<FunctionId>, Vec<CellId>> {
+        let mut named = HashMap::<_, Vec<_>>::new();
         self.cells()
             .filter(|&cell| self.is_listed(cell))
             .for_each(|cell| named.entry(self[cell].function).or_default().push(cell));
@@ -99,6 +103,30 @@ impl Model {
                 .as_ref()
                 .is_none_or(|lines| is_same_file && lines.contains(&line.number))
         })
+    }
+
+    /// rustc and optimisers compute with unnamed values, and only copy them to a named place. This
+    /// gives each such value's first copy.
+    fn shown_in(&self, function: FunctionId) -> HashMap<Operand, (NodeId, CellId)> {
+        let copies = self.nodes(function).rev().filter_map(|node| {
+            let (value, cell) = match self.program[node].statement {
+                Statement::Store {
+                    address: Operand::Address(object, start), value, size, ..
+                } => (
+                    value,
+                    self.cells.overlapping(object, (start, start.saturating_add(size))).0.next()?,
+                ),
+                Statement::Assign(target, Expression::Copy(value))
+                    if self.program[target].is_mirror =>
+                {
+                    (value, target.into())
+                }
+                _ => return None,
+            };
+            (matches!(value, Operand::Variable(_)) && self[cell].function == Some(function))
+                .then_some((value, (node, cell)))
+        });
+        copies.collect()
     }
 
     fn is_listed(&self, cell: CellId) -> bool {

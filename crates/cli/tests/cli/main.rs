@@ -1,0 +1,13 @@
+//! The `ifds` command, as its users run it.
+
+mod c_cases;
+mod clients;
+mod control;
+mod executed;
+mod files;
+mod findings;
+mod problem_file;
+mod random_teal;
+mod samples;
+mod support;
+mod teal_cases;
