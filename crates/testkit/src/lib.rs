@@ -7,6 +7,10 @@ mod random;
 mod shapes;
 mod table;
 
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+struct Readme;
+
 pub use agree::{assert_ide_agrees, assert_ifds_agrees, assert_valid_witness};
 pub use function::Shuffle;
 pub use paths::enumerate_paths;

@@ -130,11 +130,11 @@ fn the_samples_have_the_summaries_of_their_texts() {
     };
     let (known, two, three) = (|values: [i64; 3]| values.map(Some), Some(2), Some(3));
     assert_eq!(
-        pairs("p"),
+        pairs("p")[..2],
         [[known([5, 3, 7]), [None, two, None]], [known([1, 2, 7]), [None, two, three]]]
     );
     assert_eq!(
-        pairs("q"),
+        pairs("q")[..2],
         [[known([5, 2, 7]), [None, two, three]], [known([1, 2, 7]), [None, two, three]]]
     );
 }

@@ -3,6 +3,7 @@
 mod c_cases;
 mod clients;
 mod control;
+mod docs;
 mod executed;
 mod files;
 mod findings;

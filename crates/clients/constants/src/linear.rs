@@ -45,7 +45,11 @@ impl Chain {
                         as i64,
                     guard.low_bits as i64,
                 );
-                Step::Line(line.with(a, line.apply(point).wrapping_sub(a.wrapping_mul(point))))
+                let through =
+                    |a: i64| line.with(a, line.apply(point).wrapping_sub(a.wrapping_mul(point)));
+                // The identity joins with lines of any width, and this line must not start to.
+                let is_identity = through(a) == Line::IDENTITY;
+                Step::Line(through(if is_identity { a | 1 << (64 - guard.fixed) } else { a }))
             }
             Step::Line(line) if line.a == 0 && guard == Guard::ALL => {
                 Step::Line(Line::constant(line.apply(0)))

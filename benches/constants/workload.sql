@@ -1,0 +1,21 @@
+pragma journal_mode = wal;
+pragma foreign_keys = on;
+create table kind(id integer primary key, name text unique collate nocase);
+create table item(id integer primary key, kind references kind on delete cascade, price real, note);
+create table log(at, what);
+create trigger logged after update on item begin insert into log values (datetime('now'), new.id); end;
+with recursive n(i) as (select 1 union all select i + 1 from n where i < 50) insert into kind select i, 'k' || i from n;
+with recursive n(i) as (select 1 union all select i + 1 from n where i < 20000)
+  insert into item select i, i % 50 + 1, i * 0.37, json_object('i', i, 'h', hex(randomblob(20))) from n;
+create index by_price on item(kind, price desc);
+create view totals as select name, sum(price) total from kind left join item on item.kind = kind.id group by name;
+analyze;
+select name, rank() over (order by total), printf('%.2f', total) from totals where name like 'k1%' order by 2;
+select count(distinct note ->> 'h') from item where kind in (select id from kind where id < 9) or price between 3 and 99;
+select id from kind except select kind from item where id < 10 union select 99 limit 3;
+savepoint s; update item set price = price * 2 where id % 3 = 0; rollback to s; release s;
+insert into kind values (1, 'x') on conflict(id) do update set name = 'first' returning name;
+delete from kind where id > 40;
+alter table item rename column note to notes;
+vacuum;
+pragma integrity_check;
