@@ -38,7 +38,14 @@ impl<Fact, Known> Names<NodeId, ProcedureId, Fact, Known> for ModelNames<'_, Fac
         let program = self.model.program();
         let line =
             program[node].position.map(|position| position.line.to_string()).unwrap_or_default();
-        format!("{line:>3}  {}", program.show(&program[node].statement))
+        let function = &program[program[node].function];
+        let words = match function.exits() {
+            _ if function.entry() == Some(node) => "entry".into(),
+            Some([exit, _]) if exit == node => "exit".into(),
+            Some([_, unwind]) if unwind == node => "unwind".into(),
+            _ => program.show(&program[node].statement),
+        };
+        format!("{line:>3}  {words}")
     }
 
     fn fact(&self, fact: &Fact) -> String {

@@ -53,6 +53,11 @@ fn exceptions_virtual_calls_and_constructors() {
 }
 
 #[test]
+fn library_functions_that_keep_their_arguments() {
+    check(CONSTANTS, "library.c");
+}
+
+#[test]
 fn rust() {
     check(CONSTANTS, "scale.rs");
 }

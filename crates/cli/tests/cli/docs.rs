@@ -7,13 +7,26 @@ fn read(path: &str) -> String {
 }
 
 fn blocks<'t>(page: &'t str, language: &str) -> Vec<&'t str> {
-    page.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
+    page.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'))
+        .collect()
 }
 
 #[test]
 fn the_tutorials_code_is_that_of_examples_which_the_tests_run() {
-    for (page, example) in [("docs/tutorial-ifds.md", "crates/ifds/examples/access_paths.rs"), ("docs/tutorial-ide.md", "crates/ide/examples/typestate.rs")] {
-        let code = |text: &str| Vec::from_iter(text.lines().filter(|line| !line.is_empty() && !line.starts_with("//!")).map(String::from));
+    for (page, example) in [
+        ("docs/tutorial-ifds.md", "crates/ifds/examples/access_paths.rs"),
+        ("docs/tutorial-ide.md", "crates/ide/examples/typestate.rs"),
+    ] {
+        let code = |text: &str| {
+            Vec::from_iter(
+                text.lines()
+                    .filter(|line| !line.is_empty() && !line.starts_with("//!"))
+                    .map(String::from),
+            )
+        };
         assert_eq!(code(&blocks(&read(page), "rust").concat()), code(&read(example)), "{page}");
     }
 }

@@ -1,6 +1,6 @@
 //! Calls, intrinsics and debug records.
 
-use ifds_ir::{Call, Callee, Expression, Guard, Operand, Statement, Type};
+use ifds_ir::{BinaryOp, Call, Callee, Expression, Guard, Operand, Statement, Type};
 
 use crate::error::Fault;
 use crate::function::{Named, Reader};
@@ -30,6 +30,17 @@ const TRANSPARENT: [&str; 6] =
     ["expect", "threadlocal.address", "launder.", "strip.", "ptr.annotation", "ssa.copy"];
 /// The size of the largest `va_list`, which is AArch64's.
 const VA_LIST_SIZE: u32 = 32;
+
+/// The operation and type of an intrinsic such as `sadd.with.overflow.i32`, which rustc uses for `+`.
+fn checked_operation(name: &str, ty: &Ty) -> Option<(BinaryOp, Type)> {
+    let op = match name.split_once(".with.overflow.")?.0 {
+        "sadd" | "uadd" => BinaryOp::Add,
+        "ssub" | "usub" => BinaryOp::Subtract,
+        "smul" | "umul" => BinaryOp::Multiply,
+        _ => return None,
+    };
+    ty.lowered().width().map(|_| (op, ty.lowered()))
+}
 
 impl<'t> Reader<'_, 't> {
     pub fn call(
@@ -107,6 +118,18 @@ impl<'t> Reader<'_, 't> {
         let has_pointers =
             ty.is_pointer_like() || arguments.iter().any(|argument| argument.1.is_pointer_like());
         let value = match values[..] {
+            // The last argument says that it is volatile.
+            [_, _, _, Operand::Integer(-1)] if is(&["memcpy.", "memmove.", "memset."]) => {
+                return Ok(false);
+            }
+            [a, b] if let Some((op, width)) = checked_operation(name, &arguments[0].1) => {
+                let (wrapped, pair) =
+                    (self.body.variable(None, width), self.define(result, ty.lowered(), offset)?);
+                self.body.push(Statement::Assign(wrapped, Expression::Binary(op, a, b)));
+                self.body.push(Statement::Assign(pair, Expression::Mix([a, b].into())));
+                self.wrapped_results.insert(pair, wrapped);
+                return Ok(true);
+            }
             [to, from, length, ..] if is(&["memcpy.", "memmove."]) => {
                 Err(Statement::CopyMemory { to, from, length })
             }

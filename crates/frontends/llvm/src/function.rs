@@ -76,6 +76,8 @@ pub struct Reader<'m, 't> {
     /// Each source variable with its scope's id.
     pub named: Vec<(Named, usize)>,
     pub mirrors: HashMap<usize, VariableId>,
+    /// For each result of checked arithmetic: what holds its first field.
+    pub wrapped_results: HashMap<VariableId, VariableId>,
     pub unknown: Vec<(String, usize)>,
 }
 
@@ -109,6 +111,7 @@ impl<'m, 't> Reader<'m, 't> {
             scopes,
             named,
             mirrors,
+            wrapped_results: HashMap::new(),
             unknown,
         };
         this.locals.reserve(span.len() / 128);

@@ -176,6 +176,17 @@ impl<'t> Reader<'_, 't> {
             }
             "extractvalue" | "extractelement" => {
                 let (whole, mut ty) = self.typed_value(cursor)?;
+                if let Operand::Variable(pair) = whole
+                    && let Some(&wrapped) = self.wrapped_results.get(&pair)
+                    && cursor.peek().text == "0"
+                    && let Form::Struct(fields) = &ty.form
+                    && let Some((_, first)) = fields.first()
+                {
+                    return Ok(Some((
+                        first.lowered(),
+                        Expression::Copy(Operand::Variable(wrapped)),
+                    )));
+                }
                 let mut operands = vec![whole];
                 if let Form::Vector(element) = ty.form.clone() {
                     operands.push(self.typed_value(cursor)?.0);

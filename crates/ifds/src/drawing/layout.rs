@@ -62,6 +62,29 @@ fn shortened(text: &str) -> String {
     if characters.next().is_some() { start + "…" } else { start }
 }
 
+/// The graph's own order with the exits last, except that a node follows its only predecessor if
+/// it is that one's only successor.
+fn rows_in_order<G: Supergraph>(graph: &G, procedure: G::Procedure) -> Vec<G::Node> {
+    let mut predecessors = IndexMap::<_, usize>::default();
+    graph
+        .nodes(procedure)
+        .flat_map(|node| graph.successors(node))
+        .for_each(|next| *predecessors.entry(next).or_default() += 1);
+    let mut rows = IndexSet::default();
+    for first in graph.entries(procedure).chain(graph.nodes(procedure)) {
+        let mut next = Some(first);
+        while let Some(node) = next.filter(|&node| rows.insert(node)) {
+            next = graph
+                .successors(node)
+                .last()
+                .filter(|only| graph.successors(node).count() == 1 && predecessors[only] == 1);
+        }
+    }
+    let (mut rows, exits) = (Vec::from_iter(rows), IndexSet::from_iter(graph.exits(procedure)));
+    rows.sort_by_key(|node| exits.contains(node));
+    rows
+}
+
 impl<A: Analysis> Layout<'_, A> {
     fn add_panel(
         &mut self,
@@ -69,12 +92,7 @@ impl<A: Analysis> Layout<'_, A> {
         names: &impl Names<Node<A>, Procedure<A>, A::Fact, Value<A>>,
     ) -> Result<(), DrawingTooLarge> {
         let (engine, graph) = (self.engine, self.engine.analysis.graph());
-        let exits = IndexSet::from_iter(graph.exits(procedure));
-        let mut nodes = Vec::from_iter(IndexSet::from_iter(
-            graph.entries(procedure).chain(graph.nodes(procedure)),
-        ));
-        nodes.sort_by_key(|node| exits.contains(node));
-
+        let nodes = rows_in_order(graph, procedure);
         let (mut rows, mut columns) = (Vec::new(), IndexMap::<_, (String, usize)>::default());
         let mut dots = self.keys.len();
         for (node, facts) in nodes.into_iter().filter_map(|node| Some((node, engine.before(node)?)))

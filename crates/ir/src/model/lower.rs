@@ -151,8 +151,8 @@ impl Lowering<'_> {
             inputs.iter().copied().map(Value::Derived).chain([Value::Copy(Term::Unknown)]),
         );
 
-        if behaviour.is_unknown() {
-            // Its arguments have escaped, so this is all that it can reach.
+        if behaviour.writes_escaped {
+            // What it keeps has escaped, so this is all that it can reach.
             self.use_escaped();
             self.uses.push(self.cells.lost);
             self.clobber(&derived);
