@@ -22,6 +22,7 @@ type Start<P> = (ContextOf<<P as IdeProblem>::Graph>, Fact<P>);
 /// A node of the exploded supergraph.
 type Exploded<P> = (NodeOf<P>, Fact<P>);
 /// A start, and an edge at a call that paths from it take.
+type PathEdge<P> = (Start<P>, Exploded<P>);
 type Caller<P> = (Start<P>, Option<Edge<NodeOf<P>>>);
 type Functions<K, P> = HashMap<K, Function<P>>;
 type Environment<P> = HashMap<Fact<P>, ValueOf<P>>;
@@ -72,8 +73,8 @@ struct PhaseOne<'p, P: IdeProblem> {
     view: View,
     bodies: Bodies<'p, P::Graph>,
     /// Each with how often it has risen.
-    jump_functions: HashMap<(Start<P>, Exploded<P>), (Function<P>, u32)>,
-    worklist: VecDeque<(Start<P>, Exploded<P>)>,
+    jump_functions: HashMap<PathEdge<P>, (Function<P>, u32)>,
+    worklist: VecDeque<PathEdge<P>>,
     /// For each start: the ways back, with the function from the caller's start to this one.
     incoming: HashMap<Start<P>, Functions<Caller<P>, P>>,
     summary_functions: HashMap<Start<P>, Functions<Exploded<P>, P>>,

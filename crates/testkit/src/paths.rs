@@ -52,10 +52,10 @@ pub fn enumerate_paths(problem: &TableProblem, depth: usize) -> BTreeMap<NodeId,
                 (Edge::Call { call, .. }, false) | (Edge::Return { call, .. }, true) => {
                     stack.push(call)
                 }
-                (Edge::Call { call, .. }, true) | (Edge::Return { call, .. }, false) => {
-                    if !stack.pop().map_or(problem.unbalanced_returns, |top| top == call) {
-                        continue;
-                    }
+                (Edge::Call { call, .. }, true) | (Edge::Return { call, .. }, false)
+                    if !stack.pop().map_or(problem.unbalanced_returns, |top| top == call) =>
+                {
+                    continue;
                 }
                 _ => {}
             }

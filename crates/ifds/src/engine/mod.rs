@@ -1,7 +1,7 @@
 //! The solver that IFDS and IDE share. It is public for the sister crates only: it is not part of
 //! the API, and changes without notice.
 //!
-//! A solve has three phases. [`Engine::new`] plans every instance, a procedure in one context, that
+//! A solve has three phases. `Engine::new` plans every instance, a procedure in one context, that
 //! calls lead to from the seeds. Tabulation finds the path edges and summary edges. For IDE,
 //! evaluation then finds the values at entries.
 #![allow(missing_docs)]

@@ -172,7 +172,7 @@ pub struct Body<'g, G: Supergraph> {
     procedure: G::Procedure,
     view: View,
     /// Backward: the edges that end at each node, other than call edges.
-    reversed: HashMap<G::Node, SmallVec<[Edge<G::Node>; 1]>>,
+    reversed: HashMap<G::Node, Edges<G::Node>>,
 }
 
 impl<G: Supergraph> Body<'_, G> {
