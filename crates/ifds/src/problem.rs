@@ -210,7 +210,7 @@ impl<P: IfdsProblem> Analysis for Unweighted<'_, P> {
         seeds.0
     }
 
-    #[inline]
+    #[inline(always)]
     fn flow(&self, edge: Edge<NodeOf<P>>, fact: Source<P::Fact>, out: &mut Vec<(P::Fact, ())>) {
         let out = &mut Sink(out);
         match edge {

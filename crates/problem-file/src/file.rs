@@ -10,6 +10,11 @@ use crate::{Problem, ReadError};
 pub struct FactId(pub(crate) u32);
 
 impl FactId {
+    #[inline(always)]
+    pub(crate) fn signature(self) -> u32 {
+        1 << (self.0 % 32)
+    }
+
     /// The fact with this index.
     pub const fn new(index: u32) -> Self {
         Self(index)
@@ -82,7 +87,7 @@ impl ProblemFile {
         };
         match &self.relations[start as usize..end as usize] {
             [only] => (only.key == key).then_some(only),
-            many => many.binary_search_by_key(&key, |r| r.key).ok().map(|at| &many[at]),
+            many => key.find_in(many),
         }
     }
 }
@@ -98,6 +103,11 @@ pub(crate) struct EdgeKey {
 impl EdgeKey {
     const WITHIN: u32 = u32::MAX;
     const CALL: u32 = u32::MAX - 1;
+
+    #[inline(never)]
+    fn find_in(self, sorted: &[EdgeRelation]) -> Option<&EdgeRelation> {
+        sorted.binary_search_by_key(&self, |relation| relation.key).ok().map(|at| &sorted[at])
+    }
 
     #[inline(always)]
     pub fn of(edge: Edge<NodeId>) -> (NodeId, Self) {
@@ -117,6 +127,8 @@ pub(crate) struct EdgeRelation {
     /// 0 is the filter that keeps everything.
     pub filter: u32,
     pub bounds: [u32; 4],
+    /// The signatures of the touched facts. Most facts are seen to pass from this alone.
+    pub signature: u32,
 }
 
 impl EdgeRelation {

@@ -2,6 +2,7 @@
 
 use ifds::{Edge, Graph, IfdsProblem, Location, NodeId, Seeds, Sink, Source, Touched, Untouched};
 
+use crate::file::EdgeRelation;
 use crate::hints::Hints;
 use crate::{FactId, ProblemFile};
 
@@ -18,22 +19,35 @@ impl Problem<'_> {
         let ProblemFile { items, filters, sets, .. } = self.file;
         let Some(relation) = self.file.relation(edge) else { return };
         let Source::Fact(&fact) = fact else {
-            return out.extend(relation.generated(items).iter().copied());
+            return relation.generated(items).iter().for_each(|&fact| out.push(fact));
         };
-        let [killed, sources, targets] = relation.parts(items);
-        if killed.get(first_at_least(killed, fact)) != Some(&fact)
-            && (relation.filter == 0 || filters[relation.filter as usize].passes(fact, sets))
-        {
+        let passes = relation.filter == 0 || filters[relation.filter as usize].passes(fact, sets);
+        if relation.signature & fact.signature() == 0 {
+            return if passes {
+                out.push(fact)
+            };
+        }
+        self.touched_flow(relation, fact, passes, out);
+    }
+
+    #[inline(never)]
+    fn touched_flow(
+        &self,
+        relation: &EdgeRelation,
+        fact: FactId,
+        passes: bool,
+        out: &mut Sink<FactId>,
+    ) {
+        let [killed, sources, targets] = relation.parts(&self.file.items);
+        if passes && killed.binary_search(&fact).is_err() {
             out.push(fact);
         }
-        let flows = sources.iter().zip(targets).skip(first_at_least(sources, fact));
-        out.extend(flows.take_while(|flow| *flow.0 == fact).map(|flow| *flow.1));
+        let mut at = sources.partition_point(|&other| other < fact);
+        while sources.get(at) == Some(&fact) {
+            out.push(targets[at]);
+            at += 1;
+        }
     }
-}
-
-#[inline(always)]
-fn first_at_least(sorted: &[FactId], fact: FactId) -> usize {
-    sorted.partition_point(|&other| other < fact)
 }
 
 impl IfdsProblem for Problem<'_> {
@@ -51,7 +65,7 @@ impl IfdsProblem for Problem<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn normal_flow(&self, from: NodeId, to: NodeId, fact: Source<FactId>, out: &mut Sink<FactId>) {
         self.flow(Edge::Normal { from, to }, fact, out);
     }

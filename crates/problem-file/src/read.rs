@@ -49,7 +49,9 @@ pub fn read(text: &str) -> Result<ProblemFile, ReadError> {
         let (filter, bounds) = laid_out.map_err(|fault| edge_error(index, fault))?;
         let filter = if filter == filters[0] { 0 } else { filters.insert_full(filter).0 as u32 };
         call_filters.extend((json.edges[index].kind == Kind::Call).then_some(filter));
-        relations.push(EdgeRelation { key, filter, bounds });
+        let touched = &items[bounds[0] as usize..bounds[2] as usize];
+        let signature = touched.iter().fold(0, |all, fact| all | fact.signature());
+        relations.push(EdgeRelation { key, filter, bounds, signature });
         first_relation[node.index() + 1] += 1;
     }
     (1..first_relation.len()).for_each(|node| first_relation[node] += first_relation[node - 1]);

@@ -20,6 +20,7 @@ mod path_edges;
 mod plan;
 mod proofs;
 mod query;
+mod replay;
 mod rows;
 mod schedule;
 mod skeleton;

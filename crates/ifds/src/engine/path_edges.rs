@@ -124,7 +124,7 @@ impl PathEdges {
     }
 
     #[inline(always)]
-    fn add_bits(&mut self, point: PointId, bits: Bits) {
+    pub fn add_bits(&mut self, point: PointId, bits: Bits) {
         let column = self.column(bits.word);
         let cell = self.cells.get_mut(column, point);
         let Kinds { zero, diagonal, rest } = cell.kinds;
@@ -139,7 +139,13 @@ impl PathEdges {
     }
 
     #[inline(always)]
-    fn add_row<W: Weight>(&mut self, point: PointId, slot: Slot, row: RowId, rows: &mut Rows<W>) {
+    pub fn add_row<W: Weight>(
+        &mut self,
+        point: PointId,
+        slot: Slot,
+        row: RowId,
+        rows: &mut Rows<W>,
+    ) {
         let (word, bit) = (slot.word(), slot.bit());
         if row == rows.known_singleton(slot) {
             return self.add_bits(point, Bits { word, zero: 0, diagonal: bit });

@@ -6,7 +6,7 @@ use super::ids::{PointId, RunId, narrow};
 use super::instance::Instance;
 use super::numbering::{Slot, Word};
 use super::plan::Place;
-use super::transfer::Replay;
+use super::replay::Replay;
 use super::view::{Context, next_nodes};
 use super::{Analysis, Engine, Node, Procedure, Value, Weight};
 use crate::collections::{IndexMap, stable_key};

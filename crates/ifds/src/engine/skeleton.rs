@@ -108,7 +108,7 @@ impl<G: Supergraph> Skeleton<G> {
         Ok(this)
     }
 
-    #[inline]
+    #[inline(always)]
     fn expand(&mut self, body: &Body<G>, vertex: VertexId) -> Result<(), Error<G::Node>> {
         let (first_arc, first_descent) = (self.arcs.len(), self.descents.len());
         match self.vertices[vertex.index()].kind {
@@ -129,7 +129,7 @@ impl<G: Supergraph> Skeleton<G> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn finish(&mut self, vertex: VertexId, first_arc: usize, first_descent: usize) {
         for descent in first_descent..self.descents.len() {
             for ascent in 0..self.descents[descent].ascents.len() {
@@ -145,7 +145,7 @@ impl<G: Supergraph> Skeleton<G> {
         vertex.descents = Span::new(first_descent, self.descents.len());
     }
 
-    #[inline]
+    #[inline(always)]
     fn head(&mut self, edge: Edge<G::Node>) -> VertexId {
         match edge {
             Edge::CallToReturn { call, site } | Edge::Return { call, site, .. }
@@ -169,7 +169,7 @@ impl<G: Supergraph> Skeleton<G> {
         fresh
     }
 
-    #[inline]
+    #[inline(always)]
     fn node(&mut self, node: G::Node) -> VertexId {
         let fresh = VertexId(narrow(self.vertices.len()));
         let vertex = *self.vertex_of.entry(node).or_insert(fresh);
@@ -179,14 +179,14 @@ impl<G: Supergraph> Skeleton<G> {
         vertex
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, kind: Kind<G::Node>) {
         let (arcs, descents) = Default::default();
         let (expanded, pinned) = (false, false);
         self.vertices.push(Vertex { kind, expanded, pinned, predecessors: 0, arcs, descents });
     }
 
-    #[inline]
+    #[inline(always)]
     fn arc(&mut self, to: VertexId, via: Via<G::Node>) {
         self.vertices[to.index()].predecessors += 1;
         self.arcs.push(Arc { to, via });

@@ -10,11 +10,12 @@ use super::ids::{ExitId, InstanceId, LinkId, PointId, RowId, RunId};
 use super::instance::{Mailbox, Tables};
 use super::locks::{lock, read, write};
 use super::numbering::{Numbering, Slot, Word};
-use super::path_edges::Batch;
+use super::path_edges::{Batch, Bits};
 use super::plan::{Link, ORIGIN, Plan, RunKind};
+use super::replay::Replay;
 use super::schedule::{Scheduler, Task};
 use super::summary::{Entering, Summary, Version};
-use super::transfer::Replay;
+use super::transfer::Fates;
 use super::{Analysis, Node, Weight};
 use crate::Error;
 
@@ -148,8 +149,7 @@ impl<A: Analysis> Visitor<'_, '_, A> {
         let has_fresh = !self.scratch.fresh.is_empty();
         if has_fresh {
             for block in outgoing.blocks.range().map(RunId::new) {
-                self.carry(block, self.id, self.id, Buffer::Fresh);
-                self.propagate(block)?;
+                self.cross_block(block)?;
             }
             if let Some(exit) = outgoing.exit {
                 self.publish(exit);
@@ -164,6 +164,37 @@ impl<A: Analysis> Visitor<'_, '_, A> {
             }
         }
         Ok(())
+    }
+
+    /// Takes the fresh path edges through `block`. Those that pass are added at its end at once.
+    #[inline]
+    fn cross_block(&mut self, block: RunId) -> Outcome<A> {
+        let to = self.own.plan.runs[block.index()].to;
+        let Scratch { fresh, other: mapped, .. } = &mut *self.scratch;
+        let Tables { path_edges, rows, transfers, .. } = &mut *self.tables;
+        let transfer = &transfers.of_run[block.index()];
+        mapped.clear();
+        for &Bits { word, zero, diagonal } in &fresh.words {
+            let Fates { pass, mapped: changed } = transfer.fates(word);
+            mapped.push_bits(word, zero & (changed | word.zero_bit()), diagonal & changed);
+            if (zero | diagonal) & pass != 0 {
+                path_edges
+                    .add_bits(to, Bits { word, zero: zero & pass, diagonal: diagonal & pass });
+            }
+        }
+        for &(slot, row) in &fresh.rows {
+            let fates = transfer.fates(slot.word());
+            if fates.pass & slot.bit() != 0 {
+                path_edges.add_row(to, slot, row, rows);
+            } else if fates.mapped & slot.bit() != 0 {
+                mapped.rows.push((slot, row));
+            }
+        }
+        if mapped.is_empty() && path_edges.risen.is_empty() {
+            return Ok(());
+        }
+        self.carry(block, self.id, self.id, Buffer::Other);
+        self.propagate(block)
     }
 
     /// Enters a callee with the fresh path edges, and extends them by all its summary edges.
@@ -363,16 +394,19 @@ impl<A: Analysis> Crossing<'_, '_, A> {
     /// Calls the flow functions for one fact, once for all contexts.
     fn work_out(&mut self, tables: &mut Tables<A::Weight>, slot: Slot) -> super::ids::Span {
         let Tabulation { analysis, globals, instances, .. } = self.shared;
-        if slot != Slot::ZERO {
-            let fact = match slot.is_global() {
-                true => read(globals).get(slot).0.clone(),
-                false => lock(&instances[self.from.index()].locals).get(slot).0.clone(),
-            };
-            self.replay.facts.push((fact, A::Weight::identity()));
-        }
+        let source = (slot != Slot::ZERO).then(|| match slot.is_global() {
+            true => read(globals).get(slot).0.clone(),
+            false => lock(&instances[self.from.index()].locals).get(slot).0.clone(),
+        });
+        self.replay.facts.extend(source.clone().map(|fact| (fact, A::Weight::identity())));
+        let same = source.filter(|_| self.keeps_diagonal(slot));
         self.replay.advance(analysis, self.plan.edges_of(self.run), slot == Slot::ZERO);
         let first = tables.transfers.targets.len();
         for (fact, weight) in self.replay.facts.drain(..) {
+            if same.as_ref() == Some(&fact) {
+                tables.transfers.targets.push((slot, weight));
+                continue;
+            }
             let location = analysis.location(&fact);
             let target = if location.is_global() {
                 let known = read(globals).find(&fact);

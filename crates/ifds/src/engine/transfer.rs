@@ -6,8 +6,6 @@ use super::ids::{RunId, Span};
 use super::numbering::{Slot, Word};
 use super::plan::{Plan, RunKind};
 use super::{Analysis, Weight};
-use crate::collections::IndexMap;
-use crate::{Edge, Source};
 
 /// What a run does to the facts of one word. A fact in neither set is killed.
 #[derive(Clone, Copy)]
@@ -177,61 +175,5 @@ impl<W: Weight> Transfers<W> {
     pub fn bytes(&self) -> usize {
         size_of_val(&*self.of_run)
             + self.targets.len() * (size_of::<(Slot, W)>() + size_of::<Span>())
-    }
-}
-
-/// Pushes facts through edges by calling the flow functions. Temporaries that live and die on the
-/// way are never numbered.
-pub struct Replay<A: Analysis> {
-    /// The facts so far, each once, with their functions.
-    pub facts: Vec<(A::Fact, A::Weight)>,
-    next: Vec<(A::Fact, A::Weight)>,
-    pub calls: u64,
-}
-
-impl<A: Analysis> Replay<A> {
-    pub fn new() -> Self {
-        Self { facts: Vec::new(), next: Vec::new(), calls: 0 }
-    }
-
-    /// Replaces the facts by their images, and adds those of zero if it `holds_zero`.
-    pub fn advance(&mut self, analysis: &A, edges: &[Edge<super::Node<A>>], holds_zero: bool) {
-        for &edge in edges {
-            if holds_zero {
-                analysis.flow(edge, Source::Zero, &mut self.next);
-            } else if self.facts.is_empty() {
-                return;
-            }
-            for (fact, so_far) in &self.facts {
-                let first = self.next.len();
-                analysis.flow(edge, Source::Fact(fact), &mut self.next);
-                self.next[first..].iter_mut().for_each(|new| new.1 = so_far.then(&new.1));
-            }
-            self.calls += self.facts.len() as u64 + u64::from(holds_zero);
-            self.facts.clear();
-            if self.next.len() <= 1 {
-                self.facts.extend(self.next.pop());
-            } else {
-                self.merge_repeats();
-            }
-        }
-    }
-
-    fn merge_repeats(&mut self) {
-        if self.next.len() <= 24 {
-            for (fact, weight) in self.next.drain(..) {
-                match self.facts.iter_mut().find(|known| known.0 == fact) {
-                    Some(known) => known.1 = known.1.join(&weight),
-                    None => self.facts.push((fact, weight)),
-                }
-            }
-            return;
-        }
-        let mut merged = IndexMap::<A::Fact, A::Weight>::default();
-        merged.reserve(self.next.len());
-        for (fact, weight) in self.next.drain(..) {
-            merged.entry(fact).and_modify(|known| *known = known.join(&weight)).or_insert(weight);
-        }
-        self.facts.extend(merged);
     }
 }

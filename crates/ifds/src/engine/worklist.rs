@@ -1,11 +1,12 @@
 //! A set of small numbers that is emptied in sweeps.
 
-use bitvec::vec::BitVec;
+use bitvec::order::Lsb0;
+use bitvec::view::BitView;
 
 /// Sweeping, unlike always taking the lowest, lets all the changes of a loop's body gather at its
 /// head before the next round.
 pub struct Worklist {
-    members: BitVec<usize>,
+    members: Vec<usize>,
     cursor: usize,
 }
 
@@ -13,12 +14,12 @@ const BITS: usize = usize::BITS as usize;
 
 impl Worklist {
     pub fn new(size: usize) -> Self {
-        Self { members: BitVec::repeat(false, size), cursor: 0 }
+        Self { members: vec![0; size.div_ceil(BITS)], cursor: 0 }
     }
 
     #[inline(always)]
     pub fn insert(&mut self, member: usize) {
-        self.members.as_raw_mut_slice()[member / BITS] |= 1 << (member % BITS);
+        self.members[member / BITS] |= 1 << (member % BITS);
     }
 
     /// Makes the next sweep begin at `member`.
@@ -29,7 +30,7 @@ impl Worklist {
     /// Removes the next member at or after the last one removed, going round at the end.
     #[inline]
     pub fn pop(&mut self) -> Option<usize> {
-        let words = self.members.as_raw_mut_slice();
+        let words = &mut self.members[..];
         let mut word = self.cursor / BITS;
         let mut bits = words.get(word).map_or(0, |bits| bits & (!0 << (self.cursor % BITS)));
         if bits == 0 {
@@ -44,6 +45,6 @@ impl Worklist {
     }
 
     pub fn len(&self) -> usize {
-        self.members.count_ones()
+        self.members.view_bits::<Lsb0>().count_ones()
     }
 }
