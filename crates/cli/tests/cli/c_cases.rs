@@ -128,3 +128,27 @@ fn an_unknown_instruction_has_its_worst_effect_and_one_warning() {
     assert!(x.is_null());
     assert_eq!(warnings.matches("frobnicate").count(), 1, "{warnings}");
 }
+
+#[test]
+fn a_lost_pointer_calls_every_escaped_function_however_many_there_are() {
+    for count in [2, 20] {
+        let function = |i| {
+            format!(
+                "define internal i32 @f{i}(i32 %p) {{\n %seen{i} = add i32 %p, 1\n store i32 {i}, ptr @g\n ret i32 %p\n}}\n"
+            )
+        };
+        let hand_out =
+            String::from_iter((0..count).map(|i| format!(" store ptr @f{i}, ptr @hook\n")));
+        let main = format!(
+            "define i32 @main() {{\n{hand_out} %f = load ptr, ptr @hook\n call i32 %f(i32 6)\n %after = load i32, ptr @g\n ret i32 0\n}}\n"
+        );
+        let folder = Folder::with(
+            "a.ll",
+            String::from_iter((0..count).map(function))
+                + "@g = internal global i32 0\n@hook = external global ptr\n"
+                + &main,
+        );
+        assert_eq!(value_of(&folder, "a.ll", &format!("seen{}", count - 1)).0, 7);
+        assert!(value_of(&folder, "a.ll", "after").0.is_null());
+    }
+}

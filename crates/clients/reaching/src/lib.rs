@@ -22,8 +22,14 @@ pub struct Definition {
 }
 
 impl Definition {
-    fn moved(self, edge: Edge<NodeId>, cell: CellId) -> Self {
+    fn moved(self, model: &Model, edge: Edge<NodeId>, cell: CellId) -> Self {
         match edge {
+            // A call that the source does not have can stand in for nothing.
+            Edge::Call { call, .. } | Edge::Return { call, .. }
+                if model.program()[call].position.is_none() =>
+            {
+                Self { cell, ..self }
+            }
             Edge::Call { call, .. } if self.was_passed => {
                 Self { cell, at: Some(call), was_passed: true, was_returned: false }
             }
@@ -121,7 +127,7 @@ impl CellProblem for ReachingDefinitions<'_> {
         {
             match (fact, self.inherits(edge, write)) {
                 (Source::Fact(known), Some(source)) if known.cell == source => {
-                    out.push(known.moved(edge, write.target))
+                    out.push(known.moved(self.model, edge, write.target))
                 }
                 (Source::Zero, None) => {
                     let is_lost = write.certainty == Certainty::Blurred

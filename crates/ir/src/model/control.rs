@@ -116,7 +116,7 @@ fn call_sites(
         .filter(|entry| points_to.is_live[program[*entry.0].function.index()]);
     let sites = live.map(|(&node, callees)| {
         let mut site = CallSite::default();
-        for &id in &callees.functions {
+        for &id in callees.dispatcher.as_ref().map_or(&callees.functions[..], std::slice::from_ref) {
             match program[id].is_defined() {
                 true => site.bodies.push(id),
                 false => site.behaviours.push(Behaviour::of(&program[id])),

@@ -1,5 +1,6 @@
 //! A program with its pointers and calls resolved.
 
+mod callees;
 mod cells;
 mod control;
 mod effect;
@@ -88,8 +89,9 @@ pub enum ModelError {
 /// A program with its supergraph, its cells and the effect of each edge. Index it with a
 /// [`CellId`] to get the [`Cell`].
 ///
-/// The graph's nodes are the program's, and its procedures are the program's functions. Three
-/// functions are added for what runs around the program: `<start>`, `<exit>` and `<outside>`.
+/// The graph's nodes are the program's, and its procedures are the program's functions. Some
+/// functions are added for what runs around the program: `<start>`, `<exit>`, `<outside>`, and a
+/// `<function pointer>` between the calls and the callees of pointers that have very many.
 /// `docs/assumptions.md` lists what the model takes for granted.
 #[derive(Debug)]
 pub struct Model {

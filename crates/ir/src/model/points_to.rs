@@ -4,27 +4,17 @@ use hashbrown::HashMap;
 use ifds::NodeId;
 use smallvec::{SmallVec, smallvec};
 
+use super::callees::{Callees, add_allocation_sites};
 use super::inclusion::{Event, Inclusion, LOST, Offset, Rule, SetId, Step, Target};
 use super::library::{Behaviour, Returns, Special};
 use super::runtime::Runtime;
 use crate::{
-    Call, Callee, Expression, FunctionId, Object, ObjectId, Operand, Program, Statement, Storage,
-    Type, VariableId,
+    Call, Callee, Expression, FunctionId, ObjectId, Operand, Program, Statement, Storage, Type,
+    VariableId,
 };
 
 /// A copy up to this long keeps its pointers apart, eight bytes at a time.
 const LONGEST_EXACT_COPY: i64 = 256;
-
-/// What one call may call.
-#[derive(Clone, Debug, Default)]
-pub struct Callees {
-    /// Functions with or without a body.
-    pub functions: SmallVec<[FunctionId; 1]>,
-    /// Its pointer is lost, so it may call any escaped function that fits, or foreign code.
-    pub is_lost: bool,
-    /// What it allocates, if it may call an allocator.
-    pub fresh: Option<ObjectId>,
-}
 
 #[derive(Debug)]
 pub struct PointsTo {
@@ -79,58 +69,6 @@ impl PointsTo {
         }
         reached.into_iter().collect()
     }
-
-    fn resolve_lost_calls(&mut self, program: &Program, runtime: &Runtime) {
-        let is_candidate = |&id: &FunctionId| {
-            program[id].is_defined() && self.solved.is_escaped(program[id].object)
-        };
-        let escaped: Vec<_> = program.functions().filter(is_candidate).collect();
-        let mut by_signature = HashMap::<Vec<Type>, SmallVec<_>>::new();
-        for (&node, callees) in self.callees.iter_mut().filter(|entry| entry.1.is_lost) {
-            let Statement::Call(call) = &program[node].statement else { continue };
-            let types = call.arguments.iter().map(|argument| argument.1).collect();
-            callees.functions = match program[node].function == runtime.outside {
-                true => SmallVec::from_slice(&escaped),
-                false => by_signature
-                    .entry(types)
-                    .or_insert_with_key(|types| {
-                        escaped.iter().copied().filter(|&id| accepts(program, id, types)).collect()
-                    })
-                    .clone(),
-            };
-        }
-    }
-}
-
-fn accepts(program: &Program, function: FunctionId, types: &[Type]) -> bool {
-    let parameters = program[function].parameters.iter().map(|&parameter| program[parameter].ty);
-    let passed =
-        if program[function].extra_arguments.is_some() { parameters.len() } else { types.len() };
-    parameters.eq(types.iter().copied().take(passed))
-}
-
-/// Gives an object to each call that may be to an allocator.
-fn add_allocation_sites(program: &mut Program) -> HashMap<NodeId, Callees> {
-    let mut callees = HashMap::new();
-    for node in (0..program.nodes.len() as u32).map(NodeId::new) {
-        let Statement::Call(call) = &program[node].statement else { continue };
-        let may_allocate = match call.callee {
-            Callee::Direct(id) => {
-                !program[id].is_defined() && Behaviour::of(&program[id]).returns == Returns::Fresh
-            }
-            _ => call.result.is_some_and(|result| program[result].ty == Type::Pointer),
-        };
-        let object =
-            Object { function: Some(program[node].function), ..Object::new(Storage::Heap, None) };
-        callees.insert(
-            node,
-            Callees {
-                fresh: may_allocate.then(|| program.add_object(object)),
-                ..Callees::default()
-            },
-        );
-    }
-    callees
 }
 
 fn set_of(variable: VariableId) -> SetId {

@@ -1,8 +1,21 @@
 //! The functions that stand for what runs around the program.
 
+use hashbrown::HashMap;
+
 use super::{ModelError, ModelOptions};
 use crate::{Body, Call, Callee, FunctionId, Guard, Operand, Program, Statement, Type};
 
+/// The types of a call's arguments, and of its result if it takes one.
+pub type Signature = (Vec<Type>, Option<Type>);
+
+pub fn signature(program: &Program, call: &Call) -> Signature {
+    (
+        call.arguments.iter().map(|argument| argument.1).collect(),
+        call.result.map(|result| program[result].ty),
+    )
+}
+
+/// These are the program's last functions.
 #[derive(Debug)]
 pub struct Runtime {
     /// Sets the globals, and runs the constructors, the entry points and `exit`.
@@ -11,6 +24,9 @@ pub struct Runtime {
     pub exit: FunctionId,
     /// Foreign code: calls the functions whose address has escaped, any number of times.
     pub outside: FunctionId,
+    /// For each signature of an indirect call: a function that only makes such a call. Where many
+    /// lost pointers may each call many functions, going through it saves the product of the two.
+    pub dispatchers: HashMap<Signature, FunctionId>,
     pub entries: Vec<FunctionId>,
     /// There is no `main`, so an unseen client may use every exported name.
     pub is_library: bool,
@@ -87,12 +103,49 @@ impl Runtime {
         repeat(&mut body, vec![call(Callee::Indirect(Operand::Unknown), Vec::new())]);
         body.push(Statement::Return(None));
         program.define(outside, body);
-        Ok(Self { start, exit, outside, entries, is_library })
+        Ok(Self {
+            start,
+            exit,
+            outside,
+            dispatchers: add_dispatchers(program),
+            entries,
+            is_library,
+        })
     }
 
     pub fn contains(&self, function: FunctionId) -> bool {
-        [self.start, self.exit, self.outside].contains(&function)
+        function >= self.start
     }
+}
+
+fn add_dispatchers(program: &mut Program) -> HashMap<Signature, FunctionId> {
+    let signatures = program.nodes.iter().filter_map(|node| match &node.statement {
+        Statement::Call(call) if matches!(call.callee, Callee::Indirect(_)) => {
+            Some(signature(program, call))
+        }
+        _ => None,
+    });
+    let mut dispatchers = HashMap::new();
+    for signature in Vec::from_iter(signatures) {
+        dispatchers.entry(signature).or_insert_with_key(|(parameters, result)| {
+            let (function, mut body) = (program.declare("<function pointer>"), Body::new());
+            let arguments = parameters
+                .iter()
+                .map(|&ty| (Operand::Variable(body.parameter(None, ty)), ty))
+                .collect();
+            result.inspect(|&ty| body.returns(ty));
+            let result = result.map(|ty| body.variable(None, ty));
+            body.push(Statement::Call(Box::new(Call {
+                result,
+                callee: Callee::Indirect(Operand::Unknown),
+                arguments,
+            })));
+            body.push(Statement::Return(result.map(Operand::Variable)));
+            program.define(function, body);
+            function
+        });
+    }
+    dispatchers
 }
 
 /// Runs the calls in any order, any number of times.
