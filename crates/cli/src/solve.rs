@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use ifds::{NodeId, Solution};
 use ifds_problem_file::{FactId, Problem, ProblemFile};
+use rayon::prelude::*;
 
 use crate::failure::{Failure, Status};
 use crate::output::{milliseconds, printable, to_stdout, write_json};
@@ -81,14 +82,17 @@ impl Report<'_, '_> {
     }
 
     fn summary(&self, out: &mut impl Write, solve_ms: f64) -> io::Result<()> {
-        let (mut pairs, mut digest) = (0_u64, 0_u64);
-        for node in self.file.graph().all_nodes() {
-            let Some(facts) = self.solution.before(node) else { continue };
-            facts.for_each_unordered(|&fact| {
+        let of_node = |node| {
+            let (node, mut pairs, mut digest) = (NodeId::new(node), 0_u64, 0_u64);
+            self.solution.before(node)?.for_each_unordered(|&fact| {
                 pairs += 1;
                 digest = digest.wrapping_add(mix(node, fact));
             });
-        }
+            Some((pairs, digest))
+        };
+        let nodes = (0..self.file.graph().all_nodes().len() as u32).into_par_iter();
+        let (pairs, digest) =
+            nodes.filter_map(of_node).reduce(|| (0, 0), |a, b| (a.0 + b.0, a.1.wrapping_add(b.1)));
         let mark = self.incomplete_mark();
         writeln!(
             out,

@@ -6,63 +6,68 @@ use super::numbering::grown;
 const PAGE: usize = 64;
 
 /// Each column is cut into pages of neighbouring points, since facts travel from point to point.
+/// These tables are most of the solver's memory, so pages never move and none is allocated ahead.
 pub struct Grid<T> {
+    points: usize,
     pages_per_column: usize,
-    page_length: usize,
-    /// Where each page ends in `cells`, or 0 if it was never written.
-    page_ends: Vec<u32>,
-    cells: Vec<T>,
+    /// By column and page: the position in `pages` plus one, or 0 if it was never written.
+    numbers: Vec<u32>,
+    pages: Vec<Box<[T]>>,
+    cells: usize,
 }
 
 impl<T: Copy + Default> Grid<T> {
     pub fn new(points: usize) -> Self {
-        let (pages_per_column, page_length) = (points.div_ceil(PAGE), points.min(PAGE));
-        Self { pages_per_column, page_length, page_ends: Vec::new(), cells: Vec::new() }
+        Self {
+            points,
+            pages_per_column: points.div_ceil(PAGE),
+            numbers: Vec::new(),
+            pages: Vec::new(),
+            cells: 0,
+        }
     }
 
     #[inline(always)]
     pub fn get(&self, column: usize, point: PointId) -> T {
-        self.position(column, point).map_or_else(T::default, |at| self.cells[at])
+        self.page(column, point)
+            .map_or_else(T::default, |page| self.pages[page][point.index() % PAGE])
     }
 
     #[inline(always)]
     pub fn find_mut(&mut self, column: usize, point: PointId) -> Option<&mut T> {
-        self.position(column, point).map(|at| &mut self.cells[at])
+        self.page(column, point).map(|page| &mut self.pages[page][point.index() % PAGE])
     }
 
     #[inline(always)]
     pub fn get_mut(&mut self, column: usize, point: PointId) -> &mut T {
-        let at = match self.position(column, point) {
-            Some(at) => at,
+        let page = match self.page(column, point) {
+            Some(page) => page,
             None => self.add_page(column, point),
         };
-        &mut self.cells[at]
+        &mut self.pages[page][point.index() % PAGE]
     }
 
     #[inline(always)]
-    fn page(&self, column: usize, point: PointId) -> usize {
+    fn key(&self, column: usize, point: PointId) -> usize {
         column * self.pages_per_column + point.index() / PAGE
     }
 
     #[inline(always)]
-    fn position(&self, column: usize, point: PointId) -> Option<usize> {
-        let end = *self.page_ends.get(self.page(column, point))? as usize;
-        (end != 0).then(|| end - 1 - point.index() % PAGE)
+    fn page(&self, column: usize, point: PointId) -> Option<usize> {
+        (*self.numbers.get(self.key(column, point))? as usize).checked_sub(1)
     }
 
     #[cold]
     fn add_page(&mut self, column: usize, point: PointId) -> usize {
-        let (page, end) = (self.page(column, point), self.cells.len() + self.page_length);
-        if end > self.cells.capacity() {
-            // These tables are most of the solver's memory, so they grow by less than double.
-            self.cells.reserve_exact(self.page_length * 2 + self.cells.len() / 2);
-        }
-        self.cells.resize(end, T::default());
-        *grown(&mut self.page_ends, page) = narrow(end);
-        end - 1 - point.index() % PAGE
+        let (key, length) =
+            (self.key(column, point), PAGE.min(self.points - point.index() / PAGE * PAGE));
+        self.pages.push(vec![T::default(); length].into());
+        self.cells += length;
+        *grown(&mut self.numbers, key) = narrow(self.pages.len());
+        self.pages.len() - 1
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.cells) + size_of_val(&*self.page_ends)
+        self.cells * size_of::<T>() + size_of_val(&*self.pages) + size_of_val(&*self.numbers)
     }
 }
