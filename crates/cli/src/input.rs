@@ -9,7 +9,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::failure::Failure;
 
 /// SQLite with debug information is 40 MiB of LLVM IR.
-pub const LARGEST_FILE: u64 = 1 << 30;
+const LARGEST_FILE: u64 = 1 << 30;
 
 /// How messages and results name `path`.
 pub fn name(path: &Path) -> String {
@@ -43,25 +43,40 @@ pub fn read_text(path: &Path) -> Result<String, Failure> {
 }
 
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Failure> {
-    let too_large =
-        || io::Error::other(format!("larger than the limit of {} GiB", LARGEST_FILE >> 30));
+    read_at_most(path, LARGEST_FILE)
+}
+
+pub fn read_at_most(path: &Path, limit: u64) -> Result<Vec<u8>, Failure> {
     let read = || {
-        let (source, size): (Box<dyn Read>, _) = if path == "-" {
+        let (mut source, mut size): (Box<dyn Read>, _) = if path == "-" {
             (Box::new(io::stdin()), 0)
         } else {
             let file = File::open(path)?;
             let size = file.metadata()?.len();
             (Box::new(file), size)
         };
-        if size > LARGEST_FILE {
-            return Err(too_large());
+        // A stream is read in pieces, since a buffer that doubles needs thrice the limit to meet it.
+        let (mut pieces, mut total) = (Vec::<Vec<u8>>::new(), 0);
+        while total.max(size) <= limit {
+            let (mut piece, length) = (Vec::new(), (std::mem::take(&mut size) + 1).max(1 << 20));
+            piece.try_reserve_exact(length as usize)?;
+            total += source.by_ref().take(length).read_to_end(&mut piece)? as u64;
+            if piece.len() as u64 != length && total <= limit {
+                if pieces.is_empty() {
+                    return Ok(piece);
+                }
+                pieces.push(piece);
+                return Ok(pieces.concat());
+            }
+            pieces.push(piece);
         }
-        let (mut bytes, mut source) =
-            (Vec::with_capacity(size as usize + 1), source.take(LARGEST_FILE));
-        source.read_to_end(&mut bytes)?;
-        if source.into_inner().read(&mut [0])? > 0 { Err(too_large()) } else { Ok(bytes) }
+        Err(too_large(limit))
     };
     read().map_err(|cause| Failure::at(name(path), cause))
+}
+
+pub fn too_large(limit: u64) -> io::Error {
+    io::Error::other(format!("larger than the limit of {} MiB", limit >> 20))
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252.
@@ -86,7 +101,8 @@ pub fn decode(mut bytes: Vec<u8>) -> Result<String, &'static str> {
     } else if text.trim_start().is_empty() {
         Err("the file is empty")
     } else {
-        Ok(text)
+        // Lines that end in CR alone would all be one, and a comment would swallow the rest.
+        Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
     }
 }
 

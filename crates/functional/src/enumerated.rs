@@ -355,3 +355,9 @@ pub struct SummaryPair<N, S> {
     /// The join of the states at its exits, or `None` if it gets to none.
     pub output: Option<S>,
 }
+
+impl<P: MonotoneProblem> std::fmt::Debug for Solution<'_, P> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solution").finish_non_exhaustive()
+    }
+}

@@ -299,3 +299,9 @@ fn join_function<K: Eq + std::hash::Hash, M: MicroFunction>(
 fn join_value<K: Eq + std::hash::Hash, V: Lattice>(table: &mut HashMap<K, V>, key: K, value: V) {
     table.entry(key).and_modify(|old| *old = old.join(&value)).or_insert(value);
 }
+
+impl<P: IdeProblem> std::fmt::Debug for Solution<'_, P> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solution").finish_non_exhaustive()
+    }
+}

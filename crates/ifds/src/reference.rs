@@ -171,3 +171,9 @@ impl<P: IfdsProblem> Solution<'_, P> {
         out.into_iter().map(|(fact, ())| Some(fact)).chain(fact.is_none().then_some(None)).collect()
     }
 }
+
+impl<P: IfdsProblem> std::fmt::Debug for Solution<'_, P> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solution").finish_non_exhaustive()
+    }
+}

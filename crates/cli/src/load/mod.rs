@@ -114,7 +114,10 @@ impl LoadArgs {
     fn link(&self, units: Vec<Unit>) -> Result<Program, Failure> {
         let tools = Tools::new(self.clang.as_deref(), &self.clang_flags);
         let texts = units.into_par_iter().map(|mut unit| {
-            let (name, bytes) = (input::name(&unit.path), unit.take_bytes()?);
+            let (name, bytes) = (
+                input::name(&unit.path),
+                unit.bytes.take().map_or_else(|| input::read_bytes(&unit.path), Ok)?,
+            );
             let bytes = match unit.language {
                 Language::Llvm if is_bitcode(&bytes) => tools.disassemble(&name, &bytes)?,
                 Language::Llvm => bytes,
@@ -129,12 +132,6 @@ impl LoadArgs {
         let linked = ifds_llvm::read(&modules).map_err(Failure::new)?;
         linked.warnings.iter().for_each(|warning| tell("warning", warning));
         Ok(linked.program)
-    }
-}
-
-impl Unit {
-    fn take_bytes(&mut self) -> Result<Vec<u8>, Failure> {
-        self.bytes.take().map_or_else(|| input::read_bytes(&self.path), Ok)
     }
 }
 

@@ -26,7 +26,10 @@ impl Report<'_> {
             Locator { sources: Sources::new(self.program), bases: vec![std::env::current_dir()?] };
         let results =
             Vec::from_iter(self.findings.iter().map(|finding| self.result(finding, &mut locator)));
-        let rules = self.analysis.rule().map(|(id, text)| json!({"id": id, "shortDescription": message(text), "defaultConfiguration": {"level": "warning"}}));
+        let rules = self
+            .analysis
+            .rule()
+            .map(|(id, text)| json!({"id": id, "shortDescription": message(text)}));
         let notifications =
             (!self.is_complete).then(|| json!({"level": "error", "message": message(INCOMPLETE)}));
         let bases = locator
@@ -35,8 +38,15 @@ impl Report<'_> {
             .enumerate()
             .map(|(index, base)| (base_id(index), json!({"uri": directory_uri(base)})));
         let run = json!({
-            "tool": {"driver": {"name": "ifds", "semanticVersion": env!("CARGO_PKG_VERSION"), "rules": Vec::from_iter(rules)}},
-            "invocations": [{"executionSuccessful": self.is_complete, "toolExecutionNotifications": Vec::from_iter(notifications)}],
+            "tool": {"driver": {
+                "name": "ifds",
+                "semanticVersion": env!("CARGO_PKG_VERSION"),
+                "rules": Vec::from_iter(rules),
+            }},
+            "invocations": [{
+                "executionSuccessful": self.is_complete,
+                "toolExecutionNotifications": Vec::from_iter(notifications),
+            }],
             "originalUriBaseIds": Map::from_iter(bases),
             "columnKind": "utf16CodeUnits",
             "results": results,
@@ -46,16 +56,27 @@ impl Report<'_> {
     }
 
     fn result(&self, finding: &Finding, locator: &mut Locator) -> Value {
-        let mut location = json!({"logicalLocations": [{"fullyQualifiedName": self.program[finding.function].name, "kind": "function"}]});
+        let name = &self.program[finding.function].name;
+        let mut location =
+            json!({"logicalLocations": [{"fullyQualifiedName": name, "kind": "function"}]});
         if let Some(position) = finding.position {
             location["physicalLocation"] = locator.physical(position);
         }
         let rule = self.analysis.rule().unwrap_or_default().0;
-        let mut result = json!({"ruleId": rule, "ruleIndex": 0, "level": "warning", "message": message(&finding.message), "locations": [location]});
+        let mut result = json!({
+            "ruleId": rule,
+            "ruleIndex": 0,
+            "level": "warning",
+            "message": message(&finding.message),
+            "locations": [location],
+        });
         if finding.folded > 0 {
             result["properties"] = json!({"folded": finding.folded});
         }
-        let steps = finding.trace.iter().map(|note| json!({"location": {"physicalLocation": locator.physical(note.position), "message": message(&note.message)}}));
+        let steps = finding.trace.iter().map(|note| {
+            let (place, text) = (locator.physical(note.position), message(&note.message));
+            json!({"location": {"physicalLocation": place, "message": text}})
+        });
         if !finding.trace.is_empty() {
             result["codeFlows"] = json!([{"threadFlows": [{"locations": Vec::from_iter(steps)}]}]);
         }

@@ -16,6 +16,7 @@ fn spellings(text: &str) -> Vec<Vec<u8>> {
         text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         text.chars().map(|c| u8::try_from(c).unwrap()).collect(),
         text.replace('\n', "\r\n").into(),
+        text.replace('\n', "\r").into(),
         text.trim_end().into(),
     ]
 }
@@ -96,6 +97,8 @@ fn input_past_a_limit_is_refused() {
     let folder = Folder::with("a.ll", "");
     File::create(folder.path().join("a.ll")).unwrap().set_len(3 << 30).unwrap();
     folder.run("ir a.ll").assert_refused(&["a.ll", "limit"]);
+    File::create(folder.path().join("a.teal")).unwrap().set_len(65 << 20).unwrap();
+    folder.run("ir a.teal").assert_refused(&["a.teal", "limit"]);
 }
 
 #[test]
@@ -110,7 +113,7 @@ fn a_long_expression_is_not_a_deep_one() {
 
 #[test]
 fn standard_input_is_told_by_its_contents() {
-    let folder = Folder::with("teal", TEAL)
+    let folder = Folder::with("teal", "\n".repeat(3 << 20) + TEAL)
         .and("llvm", "define i32 @main() {\n  %x = mul i32 6, 7\n  ret i32 %x\n}\n");
     for name in ["teal", "llvm"] {
         let mut command =

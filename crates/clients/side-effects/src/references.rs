@@ -100,7 +100,9 @@ impl<'m> References<'m> {
             return Binding { places: Places::from_iter([Place::Parameter(position)]), is_exact };
         }
         let mut cells = self.model.pointees(node, pointer);
-        let is_exact = matches!(cells[..], [only] if self.model[only].is_single() && self.model[only].ty() != Type::Aggregate);
+        let is_whole =
+            |cell: CellId| self.model[cell].is_single() && self.model[cell].ty() != Type::Aggregate;
+        let is_exact = matches!(cells[..], [only] if is_whole(only));
         if cells.contains(&self.model.lost()) {
             cells.extend(self.model.escaped(self.model.program()[node].function));
         }
@@ -162,7 +164,13 @@ impl<'m> References<'m> {
             })
         });
         let mut may_use: Places = read.into_iter().filter(is_place).map(Place::Cell).collect();
-        let mut must_use: Places = may_use.iter().filter(|place| matches!(place, Place::Cell(cell) if !is_choice && model[*cell].is_single() || model[*cell].variable().is_some())).collect();
+        let is_sure = |cell: CellId| {
+            !is_choice && model[cell].is_single() || model[cell].variable().is_some()
+        };
+        let mut must_use: Places = may_use
+            .iter()
+            .filter(|place| matches!(*place, Place::Cell(cell) if is_sure(cell)))
+            .collect();
         let mut may_kill: Places =
             writes().map(|write| write.target).filter(is_place).map(Place::Cell).collect();
         let certain = writes().filter(|write| {

@@ -288,3 +288,9 @@ impl<P: GenKillProblem> Solution<'_, P> {
         )
     }
 }
+
+impl<P: GenKillProblem> std::fmt::Debug for Solution<'_, P> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solution").finish_non_exhaustive()
+    }
+}

@@ -4,7 +4,7 @@
 //! A solve has three phases. `Engine::new` plans every instance, a procedure in one context, that
 //! calls lead to from the seeds. Tabulation finds the path edges and summary edges. For IDE,
 //! evaluation then finds the values at entries.
-#![allow(missing_docs)]
+#![allow(missing_docs, missing_debug_implementations)]
 
 mod analysis;
 mod audit;
