@@ -129,6 +129,12 @@ impl Lowering<'_> {
     /// The values that `size` bytes at `skip` into the access may have.
     fn contents(&mut self, access: &Access, skip: u32, size: Option<u32>) -> SmallVec<[Value; 2]> {
         let wanted = size.map(|size| (skip, skip.saturating_add(size)));
+        // A long access also hits the rest of an object, which holds none of the bytes of a field.
+        let is_in_field = |rest: &Hit| {
+            let object = self.cells.all[rest.cell.index()].object();
+            let holds_them = |hit: &Hit| hit.cell != rest.cell && hit.within == wanted && self.cells.all[hit.cell.index()].object() == object;
+            wanted.is_some() && access.targets.iter().filter(|target| Some(target.object) == object).count() == 1 && access.hits.iter().any(holds_them)
+        };
         let mut values = SmallVec::new();
         for hit in &access.hits {
             let is_field = matches!(self.cells.all[hit.cell.index()].place, Place::Field(..));
@@ -137,6 +143,7 @@ impl Lowering<'_> {
                     values.push(Value::Copy(Term::Cell(hit.cell)))
                 }
                 Some((own, wanted)) if is_field && !super::inclusion::overlap(own, wanted) => {}
+                _ if !is_field && is_in_field(hit) => {}
                 // A dynamic value is never read in part.
                 _ if self.ty(hit.cell) == Type::Dynamic => {
                     values.extend([Value::Copy(Term::Cell(hit.cell)), Value::Copy(Term::NonNull)])
