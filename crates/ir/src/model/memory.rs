@@ -132,8 +132,14 @@ impl Lowering<'_> {
         // A long access also hits the rest of an object, which holds none of the bytes of a field.
         let is_in_field = |rest: &Hit| {
             let object = self.cells.all[rest.cell.index()].object();
-            let holds_them = |hit: &Hit| hit.cell != rest.cell && hit.within == wanted && self.cells.all[hit.cell.index()].object() == object;
-            wanted.is_some() && access.targets.iter().filter(|target| Some(target.object) == object).count() == 1 && access.hits.iter().any(holds_them)
+            let holds_them = |hit: &Hit| {
+                hit.cell != rest.cell
+                    && hit.within == wanted
+                    && self.cells.all[hit.cell.index()].object() == object
+            };
+            wanted.is_some()
+                && access.targets.iter().filter(|target| Some(target.object) == object).count() == 1
+                && access.hits.iter().any(holds_them)
         };
         let mut values = SmallVec::new();
         for hit in &access.hits {
