@@ -34,6 +34,7 @@ pub fn solve_with<'p, P: IdeProblem>(
 }
 
 /// As [`solve_with`], on several threads. The answer and its order do not depend on their number.
+/// The threads start after a few milliseconds, so that small problems do not pay for them.
 ///
 /// # Errors
 /// As [`solve`].
@@ -51,7 +52,7 @@ where
     ProcedureOf<P>: Send + Sync,
     ValueOf<P>: Send + Sync,
 {
-    Engine::solve(Labelled(problem), options, &Threads::new(threads))
+    Engine::solve(Labelled(problem), options, &Threads::new(threads, options))
         .map(|engine| Solution { engine })
 }
 
@@ -170,7 +171,7 @@ impl<'p, P: IdeProblem> Solution<'p, P> {
         ProcedureOf<P>: Send + Sync,
         ValueOf<P>: Send + Sync,
     {
-        self.engine.resume(options, &Threads::new(threads)).map(|engine| Self { engine })
+        self.engine.resume(options, &Threads::new(threads, options)).map(|engine| Self { engine })
     }
 }
 

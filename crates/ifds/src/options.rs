@@ -75,8 +75,8 @@ impl Options {
         Self { on_progress: Some(Arc::new(callback)), ..self }
     }
 
-    /// Takes procedures in a random order drawn from `seed`. This is slower and is meant for tests:
-    /// the answer must not change.
+    /// Takes procedures in a random order drawn from `seed`, and starts any threads at once. This
+    /// is slower and is meant for tests: the answer must not change.
     pub fn shuffle(self, seed: u64) -> Self {
         Self { shuffle: Some(seed), ..self }
     }

@@ -34,6 +34,7 @@ pub fn solve_with<'p, P: IfdsProblem>(
 }
 
 /// As [`solve_with`], on several threads. The answer and its order do not depend on their number.
+/// The threads start after a few milliseconds, so that small problems do not pay for them.
 ///
 /// # Errors
 /// As [`solve`].
@@ -50,7 +51,7 @@ where
     NodeOf<P>: Send + Sync,
     ProcedureOf<P>: Send + Sync,
 {
-    let engine = Engine::solve(Unweighted(problem), options, &Threads::new(threads))?;
+    let engine = Engine::solve(Unweighted(problem), options, &Threads::new(threads, options))?;
     Ok(Solution { engine })
 }
 
@@ -170,7 +171,7 @@ impl<'p, P: IfdsProblem> Solution<'p, P> {
         NodeOf<P>: Send + Sync,
         ProcedureOf<P>: Send + Sync,
     {
-        self.engine.resume(options, &Threads::new(threads)).map(|engine| Self { engine })
+        self.engine.resume(options, &Threads::new(threads, options)).map(|engine| Self { engine })
     }
 }
 

@@ -344,7 +344,9 @@ fn one_thread_needs_neither_send_nor_sync() {
 #[test]
 fn a_panic_in_a_flow_function_reaches_the_caller() {
     let problem = ring(|_: Option<&u8>| panic!("from the client"));
-    let run = || solve_parallel(&problem, &Options::new(), NonZeroUsize::new(4).unwrap()).is_ok();
+    let run = || {
+        solve_parallel(&problem, &Options::new().shuffle(1), NonZeroUsize::new(4).unwrap()).is_ok()
+    };
     let payload = std::panic::catch_unwind(run).unwrap_err();
     assert_eq!(payload.downcast_ref(), Some(&"from the client"));
 }

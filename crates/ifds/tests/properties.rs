@@ -78,7 +78,7 @@ fn stopping_and_resuming_equals_one_run() {
             }
             let threads = NonZeroUsize::new(if rng.u8(..16) == 0 { 2 } else { 1 }).unwrap();
             solution = solution
-                .resume_parallel(&Options::new().max_steps(rng.u64(1..20)), threads)
+                .resume_parallel(&Options::new().shuffle(seed).max_steps(rng.u64(1..20)), threads)
                 .unwrap();
             stops += 1;
         }

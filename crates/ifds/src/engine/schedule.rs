@@ -103,6 +103,34 @@ impl Scheduler {
         self.order.iter().copied().filter(|id| agenda.status[id.index()] != Status::Idle).collect()
     }
 
+    /// Works with no other thread, to the end or for as long as `stays_alone` says.
+    pub fn work_alone<T: Task>(
+        &self,
+        task: &T,
+        control: &Control,
+        stays_alone: impl Fn() -> bool,
+    ) -> Result<(), T::Error> {
+        let (mut scratch, mut meter, own) =
+            (task.scratch(), Meter::new(control, self), Worker::new_fifo());
+        while stays_alone() {
+            let Some(instance) = self.next(None, &own, &[]) else {
+                self.halt();
+                break;
+            };
+            task.run(instance, self, &mut scratch, &mut meter)?;
+            self.release(&mut lock(&self.agenda), instance);
+        }
+        Ok(())
+    }
+
+    fn release(&self, agenda: &mut Agenda, instance: InstanceId) {
+        agenda.claimed -= 1;
+        let status = std::mem::replace(&mut agenda.status[instance.index()], Status::Idle);
+        if status == Status::ClaimedAgain {
+            self.enqueue(agenda, instance);
+        }
+    }
+
     /// One thread's loop: its own deque first, then the agenda, then the other threads' deques.
     pub fn work<T: Task>(
         &self,
@@ -129,13 +157,7 @@ impl Scheduler {
         others: &[Stealer<InstanceId>],
     ) -> Option<InstanceId> {
         let mut agenda = lock(&self.agenda);
-        if let Some(instance) = finished {
-            agenda.claimed -= 1;
-            let status = std::mem::replace(&mut agenda.status[instance.index()], Status::Idle);
-            if status == Status::ClaimedAgain {
-                self.enqueue(&mut agenda, instance);
-            }
-        }
+        finished.into_iter().for_each(|instance| self.release(&mut agenda, instance));
         while !self.is_halted() {
             if own.is_empty() {
                 // Neighbours in the sweep call each other, so a thread takes a few together.

@@ -1,9 +1,12 @@
 //! The two ways to run the engine's phases. Only the second needs `Send` and `Sync`.
 
+use std::cell::OnceCell;
 use std::num::NonZeroUsize;
+use std::time::{Duration, Instant};
 
 use crossbeam_deque::Worker;
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::control::Control;
 use super::instance::Instance;
@@ -12,7 +15,7 @@ use super::tabulate::Tabulation;
 use super::values::Evaluation;
 use super::view::ContextOf;
 use super::{Analysis, Node, Planner, Procedure, Value};
-use crate::Error;
+use crate::{Error, Options};
 
 type Outcome<A, T = ()> = Result<T, Error<Node<A>>>;
 
@@ -54,7 +57,7 @@ impl<A: Analysis> Executor<A> for OneThread {
         scheduler: &Scheduler,
         control: &Control,
     ) -> Outcome<A> {
-        scheduler.work(task, control, &Worker::new_fifo(), &[])
+        scheduler.work_alone(task, control, || true)
     }
 
     fn evaluate(
@@ -63,18 +66,31 @@ impl<A: Analysis> Executor<A> for OneThread {
         scheduler: &Scheduler,
         control: &Control,
     ) -> Outcome<A> {
-        scheduler.work(task, control, &Worker::new_fifo(), &[])
+        scheduler.work_alone(task, control, || true)
     }
 }
 
-/// Runs on a pool of its own, or on the calling thread if one thread is asked for or no more can
-/// be started.
-pub struct Threads(Option<rayon::ThreadPool>);
+/// A problem that is solved in this time would only lose by starting threads.
+const TIME_ALONE: Duration = Duration::from_millis(25);
+
+/// Starts on the calling thread, and goes on with a pool of its own if more threads are asked for
+/// and can be had.
+pub struct Threads {
+    count: NonZeroUsize,
+    alone_until: Instant,
+    pool: OnceCell<Option<ThreadPool>>,
+}
 
 impl Threads {
-    pub fn new(count: NonZeroUsize) -> Self {
-        let pool = || rayon::ThreadPoolBuilder::new().num_threads(count.get()).build().ok();
-        Self((count.get() > 1).then(pool).flatten())
+    pub fn new(count: NonZeroUsize, options: &Options) -> Self {
+        let alone = if options.shuffle.is_some() { Duration::ZERO } else { TIME_ALONE };
+        Self { count, alone_until: Instant::now() + alone, pool: OnceCell::new() }
+    }
+
+    fn pool(&self) -> Option<&ThreadPool> {
+        let start = || ThreadPoolBuilder::new().num_threads(self.count.get()).build().ok();
+        let is_time = self.count.get() > 1 && Instant::now() >= self.alone_until;
+        is_time.then(|| self.pool.get_or_init(start).as_ref())?
     }
 
     fn run<T: Task<Error: Send> + Sync>(
@@ -83,9 +99,8 @@ impl Threads {
         scheduler: &Scheduler,
         control: &Control,
     ) -> Result<(), T::Error> {
-        let Some(pool) = &self.0 else {
-            return scheduler.work(task, control, &Worker::new_fifo(), &[]);
-        };
+        scheduler.work_alone(task, control, || self.pool().is_none())?;
+        let Some(pool) = self.pool().filter(|_| !scheduler.is_halted()) else { return Ok(()) };
         let deques: Vec<_> = (0..pool.current_num_threads()).map(|_| Worker::new_fifo()).collect();
         let stealers: Vec<_> = deques.iter().map(Worker::stealer).collect();
         let threads = deques.into_par_iter().with_max_len(1);
@@ -105,7 +120,7 @@ where
         planner: &Planner<A>,
         all: &[ContextOf<A::Graph>],
     ) -> Vec<Outcome<A, Instance<A>>> {
-        match &self.0 {
+        match self.pool() {
             Some(pool) if all.len() > 4 => {
                 pool.install(|| all.par_iter().map(|&context| planner.instance(context)).collect())
             }
