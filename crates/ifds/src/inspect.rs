@@ -31,21 +31,33 @@ pub fn flow<P: IfdsProblem>(
     Sink::collect(|out| Unweighted(problem).flow(edge, fact, out.0))
 }
 
-/// The hint for `edge`, with the locations that it touches. One that
-/// [excepts a group](crate::Touched::except_group) is given as [`Untouched::Unknown`].
+/// The hint for `edge`, with the locations that it touches. One that excepts a group is given as
+/// [`Untouched::Unknown`]; [`full_hint`] has all of it.
 pub fn hint<P: IfdsProblem>(problem: &P, edge: Edge<NodeOf<P>>) -> (Untouched, Vec<Location>) {
-    let (untouched, touched, excepted) = hint_with_groups(problem, edge);
+    let Hint { untouched, touched, excepted } = full_hint(problem, edge);
     (if excepted.is_empty() { untouched } else { Untouched::Unknown }, touched)
 }
 
-/// The same, and the groups that it excepts.
-pub fn hint_with_groups<P: IfdsProblem>(
-    problem: &P,
-    edge: Edge<NodeOf<P>>,
-) -> (Untouched, Vec<Location>, Vec<u32>) {
+/// All that a problem promises of one edge.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Hint {
+    /// What becomes of the facts at the other locations.
+    pub untouched: Untouched,
+    /// The locations that it touches, as the problem lists them.
+    pub touched: Vec<Location>,
+    /// The groups that it [excepts](crate::Touched::except_group), sorted and each once.
+    pub excepted: Vec<u32>,
+}
+
+/// The hint for `edge`.
+pub fn full_hint<P: IfdsProblem>(problem: &P, edge: Edge<NodeOf<P>>) -> Hint {
     let mut touched = Vec::new();
     let promise = Unweighted(problem).promise(&[edge], &mut touched);
-    (promise.untouched, touched, promise.excepted.into_vec())
+    let mut excepted = promise.excepted.into_vec();
+    excepted.sort_unstable();
+    excepted.dedup();
+    Hint { untouched: promise.untouched, touched, excepted }
 }
 
 /// What one seed makes hold.

@@ -181,11 +181,9 @@ impl<P: IfdsProblem, N: Names<NodeOf<P>, ProcedureOf<P>, P::Fact>> Tables<'_, '_
             Edge::Return { call, .. } => (Kind::Return, Some(self.number(call)?)),
             Edge::CallToReturn { .. } | Edge::BodilessCall { .. } => (Kind::CallToReturn, None),
         };
-        let (mut untouched, mut locations, mut excepted) =
-            inspect::hint_with_groups(self.problem, edge);
+        let inspect::Hint { mut untouched, touched: mut locations, mut excepted, .. } =
+            inspect::full_hint(self.problem, edge);
         locations.sort_unstable();
-        excepted.sort_unstable();
-        excepted.dedup();
         // The format cannot name all globals but some.
         if !excepted.is_empty() && !matches!(untouched, Untouched::AllPass | Untouched::NonePass) {
             (untouched, excepted) = (Untouched::Unknown, Vec::new());
