@@ -72,6 +72,9 @@ pub trait Supergraph {
 
     /// A hint: a small number that no other node of the same procedure has, such as the position of
     /// `node` among its [`nodes`](Self::nodes). With it the solver uses an array where it would hash.
+    ///
+    /// It must stay the same for a node. One far above the size that `nodes` hints at gains nothing,
+    /// and one that two nodes share gives wrong answers; [`check`](crate::check) finds that.
     fn index_in_procedure(&self, node: Self::Node) -> Option<usize> {
         let _ = node;
         None

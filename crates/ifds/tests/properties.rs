@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 
 use ifds::{
-    Direction, Graph, IfdsProblem, NodeId, Options, ProcedureId, Relation, Seeds, Sink, Source,
-    Stop, Supergraph,
+    Direction, IfdsProblem, Location, NodeId, Options, ProcedureId, Relation, Seeds, Sink, Source,
+    Stop, Supergraph, Untouched, inspect,
 };
 use ifds_testkit::{
-    Extensions, OpenProblem, Shape, Size, assert_ifds_agrees, assert_valid_witness,
-    enumerate_paths, random_problem, shaped_problem,
+    Effect, Extensions, Fact, OpenProblem, Shape, Size, TableProblem, assert_ifds_agrees,
+    assert_valid_witness, enumerate_paths, random_problem, shaped_problem,
 };
 
 #[test]
@@ -188,37 +188,78 @@ fn engine_agrees_with_reference_on_the_shapes_of_the_benchmarks() {
     }
 }
 
-/// A graph that gives all nodes one index.
-struct Collapsed(Graph);
+/// A problem whose nodes have other indexes than their positions.
+struct Indexed<'p>(&'p TableProblem, fn(NodeId) -> Option<usize>);
 
 #[rustfmt::skip]
-impl Supergraph for Collapsed {
+impl Supergraph for Indexed<'_> {
     type Node = NodeId;
     type Procedure = ProcedureId;
-    fn procedure_of(&self, node: NodeId) -> Option<ProcedureId> { self.0.procedure_of(node) }
-    fn nodes(&self, id: ProcedureId) -> impl Iterator<Item = NodeId> { self.0.nodes(id) }
-    fn entries(&self, id: ProcedureId) -> impl Iterator<Item = NodeId> { self.0.entries(id) }
-    fn exits(&self, id: ProcedureId) -> impl Iterator<Item = NodeId> { self.0.exits(id) }
-    fn successors(&self, node: NodeId) -> impl Iterator<Item = NodeId> { self.0.successors(node) }
-    fn callees(&self, node: NodeId) -> impl Iterator<Item = NodeId> { self.0.callees(node) }
-    fn index_in_procedure(&self, _: NodeId) -> Option<usize> { Some(0) }
+    fn procedure_of(&self, node: NodeId) -> Option<ProcedureId> { self.0.graph.procedure_of(node) }
+    fn nodes(&self, id: ProcedureId) -> impl Iterator<Item = NodeId> { self.0.graph.nodes(id) }
+    fn entries(&self, id: ProcedureId) -> impl Iterator<Item = NodeId> { self.0.graph.entries(id) }
+    fn exits(&self, id: ProcedureId) -> impl Iterator<Item = NodeId> { self.0.graph.exits(id) }
+    fn successors(&self, node: NodeId) -> impl Iterator<Item = NodeId> { self.0.graph.successors(node) }
+    fn callees(&self, node: NodeId) -> impl Iterator<Item = NodeId> { self.0.graph.callees(node) }
+    fn is_call(&self, node: NodeId) -> bool { self.0.graph.is_call(node) }
+    fn returns(&self, call: NodeId, id: ProcedureId) -> impl Iterator<Item = (NodeId, NodeId)> { self.0.graph.returns(call, id) }
+    fn index_in_procedure(&self, node: NodeId) -> Option<usize> { self.1(node) }
 }
 
 #[rustfmt::skip]
-impl IfdsProblem for Collapsed {
+impl IfdsProblem for Indexed<'_> {
     type Graph = Self;
-    type Fact = u8;
+    type Fact = Fact;
     fn graph(&self) -> &Self { self }
-    fn seeds(&self, seeds: &mut Seeds<NodeId, u8>) { seeds.zero(NodeId::new(0)) }
-    fn normal_flow(&self, _: NodeId, _: NodeId, _: Source<u8>, _: &mut Sink<u8>) {}
-    fn call_flow(&self, _: NodeId, _: NodeId, _: Source<u8>, _: &mut Sink<u8>) {}
-    fn return_flow(&self, _: NodeId, _: NodeId, _: NodeId, _: Source<u8>, _: &mut Sink<u8>) {}
-    fn call_to_return_flow(&self, _: NodeId, _: NodeId, _: Source<u8>, _: &mut Sink<u8>) {}
+    fn direction(&self) -> Direction { self.0.direction }
+    fn seeds(&self, seeds: &mut Seeds<NodeId, Fact>) { self.0.seeds(seeds) }
+    fn normal_flow(&self, from: NodeId, to: NodeId, fact: Source<Fact>, out: &mut Sink<Fact>) { self.0.normal_flow(from, to, fact, out) }
+    fn call_flow(&self, call: NodeId, entry: NodeId, fact: Source<Fact>, out: &mut Sink<Fact>) { self.0.call_flow(call, entry, fact, out) }
+    fn return_flow(&self, call: NodeId, exit: NodeId, site: NodeId, fact: Source<Fact>, out: &mut Sink<Fact>) { self.0.return_flow(call, exit, site, fact, out) }
+    fn call_to_return_flow(&self, call: NodeId, site: NodeId, fact: Source<Fact>, out: &mut Sink<Fact>) { self.0.call_to_return_flow(call, site, fact, out) }
+}
+
+#[test]
+fn missing_and_large_indexes_change_no_answer() {
+    let indexes: [fn(NodeId) -> Option<usize>; 4] = [
+        |_| None,
+        |node| (node.index() % 2 == 0).then_some(node.index()),
+        |node| Some(node.index() * 40),
+        |node| Some(usize::MAX - node.index()),
+    ];
+    for seed in 0..200 {
+        let table = random_problem(seed, Size::SMALL);
+        for index in indexes {
+            let problem = Indexed(&table, index);
+            let solution = ifds::solve(&problem).unwrap();
+            let reference = ifds::reference::solve(&problem).unwrap();
+            for node in table.graph.all_nodes() {
+                let facts = solution.before(node).map(|facts| facts.iter().copied().collect());
+                assert_eq!(facts, reference.before(node), "seed {seed}");
+            }
+        }
+    }
 }
 
 #[test]
 fn the_checker_finds_nodes_with_one_index() {
-    let problem = Collapsed(shaped_problem(Shape::Chain, 2, 1).graph);
-    let fault = ifds::check(&problem, &Options::new()).unwrap_err();
+    let table = shaped_problem(Shape::Chain, 2, 1);
+    let fault = ifds::check(&Indexed(&table, |_| Some(0)), &Options::new()).unwrap_err();
     assert_eq!(fault.to_string(), "0 and 1 both have the index 0 in their procedure");
+}
+
+#[test]
+fn inspection_gives_a_hint_with_groups_whole_or_as_unknown() {
+    let mut problem = shaped_problem(Shape::Chain, 2, 1);
+    let (edge, effect) = &mut problem.edges[0][0];
+    let (edge, touched) = (*edge, vec![Location::in_group(7, 1)]);
+    *effect = Effect {
+        touched: touched.clone(),
+        excepted: vec![7, 2, 7],
+        ..Effect::new(Untouched::NonePass)
+    };
+    let hint = inspect::full_hint(&problem, edge);
+    assert_eq!((hint.untouched, &hint.touched), (Untouched::NonePass, &touched));
+    assert_eq!(hint.excepted, [2, 7]);
+    assert_eq!(inspect::hint(&problem, edge), (Untouched::Unknown, touched));
 }

@@ -47,12 +47,12 @@ pub enum Vertex {
 
 /// Finds the vertex of a spot of one procedure.
 pub struct VertexIndex<N> {
-    /// For the nodes that have an index: the vertex plus one, or 0.
+    /// For the nodes that have a position: the vertex plus one, or 0.
     by_position: Vec<u32>,
     by_hash: HashMap<N, VertexId>,
     /// Each call's return sites, with their landings.
     landings: HashMap<N, SmallVec<[(N, VertexId); 1]>>,
-    /// A guess at the number of nodes.
+    /// A guess at the number of nodes. It must not change once there is a vertex.
     pub expected: usize,
 }
 
@@ -64,10 +64,16 @@ impl<N> Default for VertexIndex<N> {
 }
 
 impl<N: Copy + Eq + std::hash::Hash> VertexIndex<N> {
+    /// An index far above the procedure's size is hashed, since the array would grow to it.
+    #[inline(always)]
+    fn position(&self, graph: &impl Supergraph<Node = N>, node: N) -> Option<usize> {
+        graph.index_in_procedure(node).filter(|&index| index / 2 < self.expected.max(128))
+    }
+
     #[inline]
     pub fn find(&self, graph: &impl Supergraph<Node = N>, spot: Spot<N>) -> Option<VertexId> {
         match spot {
-            Spot::Node(node) => match graph.index_in_procedure(node) {
+            Spot::Node(node) => match self.position(graph, node) {
                 Some(position) => self.by_position.get(position)?.checked_sub(1).map(VertexId),
                 None => self.by_hash.get(&node).copied(),
             },
@@ -93,7 +99,7 @@ impl<N: Copy + Eq + std::hash::Hash> VertexIndex<N> {
             Spot::Node(node) => node,
             Spot::Landing { call, site } => return self.find_or_add_landing(call, site, fresh),
         };
-        let Some(position) = graph.index_in_procedure(node) else {
+        let Some(position) = self.position(graph, node) else {
             if self.by_hash.is_empty() {
                 self.by_hash.reserve(self.expected);
             }
