@@ -38,6 +38,7 @@ pub trait MonotoneProblem {
     fn transfer(&self, edge: Edge<NodeOf<Self>>, state: &Self::State) -> Option<Self::State>;
 
     /// A hint: whether [`transfer`](Self::transfer) gives every state back as it is on `edge`.
+    /// The solver then need not call it there, so a wrong `true` gives wrong answers.
     fn is_identity(&self, edge: Edge<NodeOf<Self>>) -> bool {
         let _ = edge;
         false
