@@ -58,12 +58,21 @@ impl<P: IdeProblem> Solver<P> {
         Engine::new(Labelled(Box::new(problem))).map(|engine| Self { engine })
     }
 
+    /// As [`new`](Self::new), for a problem that will be [updated](Self::update). See
+    /// [`ifds::Solver::updatable`].
+    ///
+    /// # Errors
+    /// A seed is off the graph.
+    pub fn updatable(problem: P) -> Result<Self, Error<NodeOf<P>>> {
+        Engine::updatable(Labelled(Box::new(problem))).map(|engine| Self { engine })
+    }
+
     /// The problem.
     pub fn problem(&self) -> &P {
         &self.engine.analysis().0
     }
 
-    /// The problem, to give it new procedures. See [`ifds::Solver::problem_mut`].
+    /// The problem, to change it. See [`ifds::Solver::problem_mut`].
     pub fn problem_mut(&mut self) -> &mut P {
         &mut self.engine.analysis_mut().0
     }
@@ -77,7 +86,7 @@ impl<P: IdeProblem> Solver<P> {
     ///
     /// # Errors
     /// As [`solve`](crate::solve). The solver then has no results, and refuses all further work
-    /// with the same error.
+    /// with the same error until it is [updated](Self::update).
     pub fn run(&mut self) -> Result<(), Error<NodeOf<P>>> {
         self.run_with(&Options::new())
     }
@@ -111,6 +120,27 @@ impl<P: IdeProblem> Solver<P> {
     /// Why the results are partial, or `None` if they are complete for all that has been added.
     pub fn stopped(&self) -> Option<Stop> {
         self.engine.stopped()
+    }
+}
+
+/// Updates.
+impl<P: IdeProblem> Solver<P> {
+    /// Says that the problem has changed: its seeds, and the procedures that were edited, added or
+    /// removed. The next run gives the results of a new solver. See [`ifds::Solver::update`].
+    ///
+    /// # Errors
+    /// A seed is off the graph. The solver then refuses all work until the next update.
+    pub fn update(
+        &mut self,
+        changed: impl IntoIterator<Item = ProcedureOf<P>>,
+    ) -> Result<(), Error<NodeOf<P>>> {
+        self.engine.update(changed)
+    }
+
+    /// The procedures whose facts or values are not what they were when this was last called. See
+    /// [`ifds::Solver::take_differing`].
+    pub fn take_differing(&mut self) -> Vec<ProcedureOf<P>> {
+        self.engine.take_differing()
     }
 }
 
@@ -286,7 +316,8 @@ impl<P: IdeProblem> Solver<P> {
     }
 
     /// As [`check`](crate::check), with all that has been added. It solves afresh, and compares
-    /// the results unless there is a subsumption. The limits are for each of the runs that this takes.
+    /// the results unless facts were added under a subsumption. The limits are for each of the runs
+    /// that this takes.
     ///
     /// # Errors
     /// The smallest case seen of a broken promise.

@@ -50,14 +50,23 @@ impl<P: IfdsProblem> Solver<P> {
         Engine::new(Unweighted(Box::new(problem))).map(|engine| Self { engine })
     }
 
+    /// As [`new`](Self::new), for a problem that will be [updated](Self::update). It notes when it finds
+    /// each summary edge, which takes some time and memory.
+    ///
+    /// # Errors
+    /// A seed is off the graph.
+    pub fn updatable(problem: P) -> Result<Self, Error<NodeOf<P>>> {
+        Engine::updatable(Unweighted(Box::new(problem))).map(|engine| Self { engine })
+    }
+
     /// The problem.
     pub fn problem(&self) -> &P {
         &self.engine.analysis().0
     }
 
-    /// The problem, to give it new procedures. What it has said of its old ones must stay true, so
-    /// an old call gets a new callee by [`add_call`](Self::add_call) alone. [`check`](Self::check)
-    /// finds a change that matters.
+    /// The problem, to change it. Any change but new procedures needs an [`update`](Self::update)
+    /// before anything else is asked. Without one, an old call gets a new callee by
+    /// [`add_call`](Self::add_call) alone. [`check`](Self::check) finds a change that matters.
     ///
     /// New procedures may call old ones. With unbalanced returns the next run therefore asks again
     /// for the callers of all procedures that have had one.
@@ -74,7 +83,7 @@ impl<P: IfdsProblem> Solver<P> {
     ///
     /// # Errors
     /// As [`solve`](crate::solve). The solver then has no results, and refuses all further work
-    /// with the same error.
+    /// with the same error until it is [updated](Self::update).
     pub fn run(&mut self) -> Result<(), Error<NodeOf<P>>> {
         self.run_with(&Options::new())
     }
@@ -107,6 +116,48 @@ impl<P: IfdsProblem> Solver<P> {
     /// Why the results are partial, or `None` if they are complete for all that has been added.
     pub fn stopped(&self) -> Option<Stop> {
         self.engine.stopped()
+    }
+}
+
+/// Updates.
+impl<P: IfdsProblem> Solver<P> {
+    /// Says that the problem has changed: its seeds, and the procedures that were edited, added or
+    /// removed. The next run gives the results of a new solver, and works only where they may differ.
+    ///
+    /// Name a procedure if its nodes, entries, exits or edges are others, if a call in it has gained
+    /// or lost a callee, or if a flow function or a hint answers differently for one of its edges. The
+    /// call and return edges *to* a named procedure are looked at again, so its callers need no
+    /// naming for those. [`check`](Self::check) finds a change that was not named.
+    ///
+    /// - Nodes of the other procedures, and all facts, must keep their identity and their location.
+    /// - Flow functions may still be given facts that held before the change, and the graph may be
+    ///   asked about a removed procedure, which has no nodes.
+    /// - Added seeds, call edges, facts and summaries are dropped. Watched nodes stay watched, and all
+    ///   that holds there is news again.
+    /// - There are no results until the next run. It starts afresh if the solver was not
+    ///   [`updatable`](Self::updatable), if the last run failed or was stopped, if the problem has a
+    ///   [`Subsumption`](crate::Subsumption), or if too much has changed.
+    ///
+    /// ```
+    #[doc = include_str!("../examples/updates.rs")]
+    /// ```
+    ///
+    /// # Errors
+    /// A seed is off the graph. The solver then refuses all work until the next update.
+    pub fn update(
+        &mut self,
+        changed: impl IntoIterator<Item = ProcedureOf<P>>,
+    ) -> Result<(), Error<NodeOf<P>>> {
+        self.engine.update(changed)
+    }
+
+    /// The procedures in which the results [`before`](Self::before) some node are not what they were
+    /// when this was last called. The first call gives all that have results.
+    ///
+    /// It reads the results of each procedure that runs have worked on since, and compares a 128-bit
+    /// digest of them.
+    pub fn take_differing(&mut self) -> Vec<ProcedureOf<P>> {
+        self.engine.take_differing()
     }
 }
 
@@ -256,7 +307,8 @@ impl<P: IfdsProblem> Solver<P> {
     }
 
     /// As [`check`](crate::check), with all that has been added. It solves afresh, and compares
-    /// the results unless there is a subsumption. The limits are for each of the runs that this takes.
+    /// the results unless facts were added under a subsumption. The limits are for each of the runs
+    /// that this takes.
     ///
     /// # Errors
     /// The smallest case seen of a broken promise.

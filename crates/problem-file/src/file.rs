@@ -2,7 +2,7 @@
 
 use ifds::{Edge, Graph, NodeId, ProcedureId};
 
-use crate::{Problem, ReadError};
+use crate::{Problem, ReadError, read, schema};
 
 /// A fact of a problem file: its index in the file's `facts`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -12,6 +12,11 @@ impl FactId {
     #[inline(always)]
     pub(crate) fn signature(self) -> u64 {
         1 << (self.0 % 64)
+    }
+
+    #[inline(always)]
+    pub(crate) fn short_signature(self) -> u32 {
+        1 << (self.0 % 32)
     }
 
     /// The fact with this index.
@@ -30,7 +35,9 @@ impl FactId {
 pub struct ProblemFile {
     pub(crate) graph: Graph,
     pub(crate) fact_names: Vec<String>,
-    pub(crate) procedure_names: Vec<String>,
+    /// As the file lists them.
+    pub(crate) procedures: Vec<schema::Procedure>,
+    pub(crate) set_names: Vec<String>,
     pub(crate) sets: Vec<FactSet>,
     pub(crate) filters: Vec<Filter>,
     /// The filter of each call edge.
@@ -52,7 +59,7 @@ impl ProblemFile {
     /// # Errors
     /// Names the first item that is malformed.
     pub fn parse(text: &str) -> Result<Self, ReadError> {
-        crate::read::read(text)
+        read::check(&read::parse(text)?)
     }
 
     /// The problem, with hints drawn from the structure of its edges.
@@ -77,7 +84,27 @@ impl ProblemFile {
 
     /// The name of a procedure, if the file has it.
     pub fn procedure_name(&self, procedure: ProcedureId) -> Option<&str> {
-        self.procedure_names.get(procedure.index()).map(String::as_str)
+        self.procedures.get(procedure.index()).map(|procedure| procedure.name.as_str())
+    }
+
+    /// For each fact, the names of its sets that `other` has too, sorted.
+    pub(crate) fn memberships(&self, other: &Self) -> Vec<Vec<&str>> {
+        let shared = std::collections::HashSet::<_>::from_iter(&other.set_names);
+        let mut sets = Vec::from_iter(
+            self.set_names.iter().zip(&self.sets).filter(|set| shared.contains(set.0)),
+        );
+        sets.sort_unstable_by_key(|set| set.0);
+        let mut memberships = vec![Vec::new(); self.fact_names.len()];
+        for (name, set) in sets {
+            set.members.iter().for_each(|fact| memberships[fact.index()].push(name.as_str()));
+        }
+        memberships
+    }
+
+    /// Those of the edges that leave `node`, and of the return edges that match it.
+    pub(crate) fn relations_at(&self, node: NodeId) -> &[EdgeRelation] {
+        let [start, end] = [0, 1].map(|next| self.first_relation[node.index() + next] as usize);
+        &self.relations[start..end]
     }
 
     #[inline(always)]
@@ -138,6 +165,8 @@ pub(crate) struct EdgeRelation {
 pub(crate) struct Outline {
     /// The signatures of at least the facts that do not just pass.
     pub changed: u64,
+    /// The short signatures of the facts that others flow to.
+    pub made: u32,
     pub generates: bool,
 }
 

@@ -1,5 +1,7 @@
 //! Finds the global facts, and groups those that the same calls keep.
 
+use ifds::Location;
+
 use crate::{FactId, ProblemFile};
 
 /// Each group takes words of its own, so smaller ones are better off together in group 0.
@@ -32,6 +34,21 @@ impl Groups {
             of_class[class] = Some(group as u32);
         }
         Self { of_fact: classes.into_iter().map(|class| of_class[class]).collect(), sizes }
+    }
+
+    /// The groups that `locations` are in, of which there are `count`, with only the facts that count.
+    pub fn of_locations(
+        locations: &[Location],
+        count: usize,
+        counts: impl Fn(FactId) -> bool,
+    ) -> Self {
+        let group = |(location, fact): (&Location, u32)| {
+            (location.is_global() && counts(FactId(fact))).then(|| location.group())
+        };
+        let (of_fact, mut sizes) =
+            (Vec::from_iter(locations.iter().zip(0..).map(group)), vec![0; count]);
+        of_fact.iter().flatten().for_each(|&group| sizes[group as usize] += 1);
+        Self { of_fact, sizes }
     }
 
     pub fn len(&self) -> usize {

@@ -23,10 +23,13 @@ mod groups;
 mod hints;
 mod problem;
 mod read;
+mod renumber;
+mod revision;
 mod schema;
 mod write;
 
 pub use error::ReadError;
 pub use file::{FactId, ProblemFile};
 pub use problem::Problem;
+pub use revision::{Difference, Revision};
 pub use write::{WriteError, write};

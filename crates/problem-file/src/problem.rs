@@ -2,28 +2,28 @@
 
 use ifds::{Edge, Graph, IfdsProblem, Location, NodeId, Seeds, Sink, Source, Touched, Untouched};
 
-use crate::file::{EdgeRelation, Outline};
+use crate::file::EdgeRelation;
 use crate::hints::Hints;
-use crate::{FactId, ProblemFile};
+use crate::{FactId, ProblemFile, Revision};
 
 /// The [`IfdsProblem`] of a [`ProblemFile`].
 #[derive(Debug)]
 pub struct Problem<'f> {
     file: &'f ProblemFile,
-    /// The file's, one load nearer to the flow function.
-    outlines: &'f [Outline],
     hints: Option<Hints>,
 }
 
 impl<'f> Problem<'f> {
     pub(crate) fn new(file: &'f ProblemFile, hints: Option<Hints>) -> Self {
-        Self { file, outlines: &file.outlines, hints }
+        Self { file, hints }
     }
+}
 
+impl ProblemFile {
     #[inline(always)]
     fn flow(&self, edge: Edge<NodeId>, fact: Source<FactId>, out: &mut Sink<FactId>) {
-        let ProblemFile { items, filters, sets, .. } = self.file;
-        let Some(relation) = self.file.relation(edge) else { return };
+        let ProblemFile { items, filters, sets, .. } = self;
+        let Some(relation) = self.relation(edge) else { return };
         let Source::Fact(&fact) = fact else {
             return relation.generated(items).iter().for_each(|&fact| out.push(fact));
         };
@@ -55,7 +55,7 @@ impl<'f> Problem<'f> {
         passes: bool,
         out: &mut Sink<FactId>,
     ) {
-        let [killed, sources, targets] = relation.parts(&self.file.items);
+        let [killed, sources, targets] = relation.parts(&self.items);
         if passes && killed.binary_search(&fact).is_err() {
             out.push(fact);
         }
@@ -67,85 +67,112 @@ impl<'f> Problem<'f> {
     }
 }
 
-impl IfdsProblem for Problem<'_> {
-    type Graph = Graph;
-    type Fact = FactId;
+/// The two differ only in how they hold the file.
+macro_rules! problem {
+    ($owner:ty) => {
+        impl IfdsProblem for $owner {
+            type Graph = Graph;
+            type Fact = FactId;
 
-    fn graph(&self) -> &Graph {
-        &self.file.graph
-    }
-
-    fn seeds(&self, seeds: &mut Seeds<NodeId, FactId>) {
-        for (node, facts) in &self.file.seeds {
-            seeds.zero(*node);
-            facts.iter().for_each(|&fact| seeds.fact(*node, fact));
-        }
-    }
-
-    #[inline(always)]
-    fn normal_flow(&self, from: NodeId, to: NodeId, fact: Source<FactId>, out: &mut Sink<FactId>) {
-        match (fact, self.outlines.get(from.index())) {
-            (Source::Zero, Some(outline)) if !outline.generates => {}
-            (Source::Fact(&fact), Some(outline)) if outline.changed & fact.signature() == 0 => {
-                out.push(fact)
+            fn graph(&self) -> &Graph {
+                &self.file.graph
             }
-            _ => self.changing_flow(from, to, fact, out),
+
+            fn seeds(&self, seeds: &mut Seeds<NodeId, FactId>) {
+                for (node, facts) in &self.file.seeds {
+                    seeds.zero(*node);
+                    facts.iter().for_each(|&fact| seeds.fact(*node, fact));
+                }
+            }
+
+            #[inline(always)]
+            fn normal_flow(
+                &self,
+                from: NodeId,
+                to: NodeId,
+                fact: Source<FactId>,
+                out: &mut Sink<FactId>,
+            ) {
+                match (fact, self.file.outlines.get(from.index())) {
+                    (Source::Zero, Some(outline)) if !outline.generates => {}
+                    (Source::Fact(&fact), Some(outline))
+                        if outline.changed & fact.signature() == 0 =>
+                    {
+                        out.push(fact)
+                    }
+                    _ => self.file.changing_flow(from, to, fact, out),
+                }
+            }
+
+            fn call_flow(
+                &self,
+                call: NodeId,
+                entry: NodeId,
+                fact: Source<FactId>,
+                out: &mut Sink<FactId>,
+            ) {
+                self.file.flow(Edge::Call { call, entry }, fact, out);
+            }
+
+            fn return_flow(
+                &self,
+                call: NodeId,
+                exit: NodeId,
+                site: NodeId,
+                fact: Source<FactId>,
+                out: &mut Sink<FactId>,
+            ) {
+                self.file.flow(Edge::Return { call, exit, site }, fact, out);
+            }
+
+            fn call_to_return_flow(
+                &self,
+                call: NodeId,
+                site: NodeId,
+                fact: Source<FactId>,
+                out: &mut Sink<FactId>,
+            ) {
+                self.file.flow(Edge::CallToReturn { call, site }, fact, out);
+            }
+
+            fn unbalanced_returns(&self) -> bool {
+                self.file.unbalanced_returns
+            }
+
+            #[inline]
+            fn location(&self, fact: &FactId) -> Location {
+                let hinted =
+                    self.hints.as_ref().and_then(|hints| hints.locations.get(fact.index()));
+                hinted.copied().unwrap_or(Location::local(0))
+            }
+
+            #[inline(always)]
+            fn hint(&self, edge: Edge<NodeId>, touched: &mut Touched) -> Untouched {
+                let Some(hints) = &self.hints else { return Untouched::Unknown };
+                if let Edge::Normal { from, .. } = edge
+                    && self
+                        .file
+                        .outlines
+                        .get(from.index())
+                        .is_some_and(|outline| outline.changed == 0)
+                {
+                    return Untouched::AllPass;
+                }
+                let Some(relation) = self.file.relation(edge) else { return Untouched::NonePass };
+                for fact in relation.touched(&self.file.items) {
+                    touched.push(hints.locations[fact.index()]);
+                }
+                if relation.filter == 0 {
+                    return Untouched::AllPass;
+                }
+                let hint = &hints.filters[relation.filter as usize];
+                touched.extend(hint.touched.iter().copied());
+                hint.excepted.iter().for_each(|&group| touched.except_group(group));
+                hint.untouched
+            }
         }
-    }
-
-    fn call_flow(&self, call: NodeId, entry: NodeId, fact: Source<FactId>, out: &mut Sink<FactId>) {
-        self.flow(Edge::Call { call, entry }, fact, out);
-    }
-
-    fn return_flow(
-        &self,
-        call: NodeId,
-        exit: NodeId,
-        site: NodeId,
-        fact: Source<FactId>,
-        out: &mut Sink<FactId>,
-    ) {
-        self.flow(Edge::Return { call, exit, site }, fact, out);
-    }
-
-    fn call_to_return_flow(
-        &self,
-        call: NodeId,
-        site: NodeId,
-        fact: Source<FactId>,
-        out: &mut Sink<FactId>,
-    ) {
-        self.flow(Edge::CallToReturn { call, site }, fact, out);
-    }
-
-    fn unbalanced_returns(&self) -> bool {
-        self.file.unbalanced_returns
-    }
-
-    #[inline]
-    fn location(&self, fact: &FactId) -> Location {
-        let hinted = self.hints.as_ref().and_then(|hints| hints.locations.get(fact.index()));
-        hinted.copied().unwrap_or(Location::local(0))
-    }
-
-    #[inline(always)]
-    fn hint(&self, edge: Edge<NodeId>, touched: &mut Touched) -> Untouched {
-        let Some(hints) = &self.hints else { return Untouched::Unknown };
-        if let Edge::Normal { from, .. } = edge
-            && self.outlines.get(from.index()).is_some_and(|outline| outline.changed == 0)
-        {
-            return Untouched::AllPass;
-        }
-        let Some(relation) = self.file.relation(edge) else { return Untouched::NonePass };
-        for fact in relation.touched(&self.file.items) {
-            touched.push(hints.locations[fact.index()]);
-        }
-        if relation.filter == 0 {
-            return Untouched::AllPass;
-        }
-        let hint = &hints.filters[relation.filter as usize];
-        touched.extend(hint.touched.iter().copied());
-        hint.excepted.iter().for_each(|&group| touched.except_group(group));
-        hint.untouched
-    }
+    };
 }
+
+problem!(Problem<'_>);
+problem!(Revision);

@@ -7,7 +7,7 @@ use crate::file::{EdgeKey, EdgeRelation, FactSet, Filter, Outline, SetId};
 use crate::schema::{self, FORMAT, Item, Kind, VERSION};
 use crate::{FactId, ProblemFile, ReadError};
 
-pub fn read(text: &str) -> Result<ProblemFile, ReadError> {
+pub fn parse(text: &str) -> Result<schema::File, ReadError> {
     if u32::try_from(text.len()).is_err() {
         return Err(ReadError::at("the file", "is larger than 4 GiB"));
     }
@@ -18,7 +18,10 @@ pub fn read(text: &str) -> Result<ProblemFile, ReadError> {
         Err(ReadError::json(error))
     })?;
     check_header(&json.format, json.version)?;
+    Ok(json)
+}
 
+pub fn check(json: &schema::File) -> Result<ProblemFile, ReadError> {
     let names = Names { facts: json.facts.len(), sets: &json.sets };
     let mut sets = Vec::new();
     for (name, members) in &json.sets {
@@ -26,7 +29,7 @@ pub fn read(text: &str) -> Result<ProblemFile, ReadError> {
             names.facts(members).map_err(|f| ReadError::at(format!("sets[{name:?}]"), f))?;
         sets.push(FactSet::new(members, names.facts));
     }
-    let (graph, edges) = read_graph(&json)?;
+    let (graph, edges) = read_graph(json)?;
     let mut seeds = Vec::new();
     for (index, seed) in json.seeds.iter().enumerate() {
         let at = |fault| ReadError::at(format!("seeds[{index}]"), fault);
@@ -56,6 +59,8 @@ pub fn read(text: &str) -> Result<ProblemFile, ReadError> {
         let (relation, outline) =
             (EdgeRelation { key, filter, bounds, signature }, &mut outlines[node.index()]);
         outline.changed |= signature | dropped;
+        outline.made |=
+            relation.parts(&items)[2].iter().fold(0, |all, fact| all | fact.short_signature());
         outline.generates |= !relation.generated(&items).is_empty();
         relations.push(relation);
         first_relation[node.index() + 1] += 1;
@@ -63,8 +68,9 @@ pub fn read(text: &str) -> Result<ProblemFile, ReadError> {
     (1..first_relation.len()).for_each(|node| first_relation[node] += first_relation[node - 1]);
     Ok(ProblemFile {
         graph,
-        fact_names: json.facts,
-        procedure_names: json.procedures.into_iter().map(|procedure| procedure.name).collect(),
+        fact_names: json.facts.clone(),
+        procedures: json.procedures.clone(),
+        set_names: json.sets.keys().cloned().collect(),
         sets,
         filters: filters.into_iter().collect(),
         call_filters,
@@ -192,7 +198,9 @@ impl Names<'_> {
         items.extend(killed);
         items.extend(flow.iter().map(|pair| pair.0));
         items.extend(flow.iter().map(|pair| pair.1));
+        let generated = items.len();
         items.extend(self.facts(&edge.generate)?);
+        items[generated..].sort_unstable();
         Ok((Filter { keep, kill }, [start, sources, targets, items.len()].map(|at| at as u32)))
     }
 }

@@ -31,7 +31,7 @@ pub struct File {
     pub unbalanced_returns: bool,
 }
 
-#[derive(Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, expecting = "a procedure")]
 pub struct Procedure {
     pub name: String,

@@ -1,10 +1,10 @@
 //! Gives an open solver a problem piece by piece, in a random order, and holds all that it says
 //! against the reference on the whole problem.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::num::NonZeroUsize;
 
-use ifds::{NodeId, Options};
+use ifds::{NodeId, Options, ProcedureId, Supergraph};
 use ifds_ide::{Bits, Lattice};
 
 use crate::open::CallEdge;
@@ -67,8 +67,8 @@ impl<S: Subject> History<S> {
         rng.shuffle(&mut moves);
 
         let (added, watched, news) = Default::default();
-        let mut history =
-            Self { whole: whole.clone(), solver: S::new(start), added, watched, news };
+        let solver = if seed % 8 == 7 { S::new(start) } else { S::updatable(start) };
+        let mut history = Self { whole: whole.clone(), solver, added, watched, news };
         for next in moves {
             match next {
                 Move::Seed(seed) => history.solver.add_seed(seed),
@@ -81,11 +81,58 @@ impl<S: Subject> History<S> {
                 Move::Run => history.run(schedule, &mut rng),
             }
         }
-        history.run(schedule, &mut rng);
-        while history.solver.is_stopped() {
-            history.run(schedule, &mut rng);
-        }
+        history.finish(schedule, &mut rng);
         history
+    }
+
+    /// Edits the problem and updates the solver. Panics, naming `case`, unless that then has a new
+    /// one's contexts, and says just which procedures' results differ.
+    pub fn edit(&mut self, schedule: Schedule, rng: &mut fastrand::Rng, case: &str) {
+        self.solver.take_differing();
+        let before = self.results();
+        for _ in 0..1 + usize::from(rng.u8(..8) == 0) {
+            let changed = self.whole.edit(rng);
+            self.solver.update(self.whole.clone(), changed);
+        }
+        assert!(self.solver.is_stopped() || self.whole.table.seeds.is_empty(), "{case}");
+        (self.added, self.news) = Default::default();
+        self.finish(schedule, rng);
+
+        let (after, mut fresh) = (self.results(), S::new(self.whole.clone()));
+        let procedures = self.whole.table.graph.procedures();
+        let differing =
+            procedures.filter(|procedure| before.get(procedure) != after.get(procedure));
+        assert_eq!(
+            BTreeSet::from_iter(self.solver.take_differing()),
+            differing.collect(),
+            "{case}"
+        );
+        if !self.whole.extensions.subsumption {
+            fresh.run(&Options::new(), NonZeroUsize::MIN);
+            assert_eq!(self.solver.procedures(), fresh.procedures(), "{case}");
+            for node in self.whole.table.graph.all_nodes() {
+                assert_eq!(self.solver.contexts(node), fresh.contexts(node), "{case}, {node:?}");
+            }
+        }
+    }
+
+    fn results(&self) -> BTreeMap<ProcedureId, Vec<(NodeId, Values)>> {
+        let (graph, mut results) = (&self.whole.table.graph, BTreeMap::<_, Vec<_>>::new());
+        for node in graph.all_nodes() {
+            if let Some((procedure, read)) =
+                graph.procedure_of(node).zip(self.solver.read(Place::Before(node)))
+            {
+                results.entry(procedure).or_default().push((node, read.0));
+            }
+        }
+        results
+    }
+
+    fn finish(&mut self, schedule: Schedule, rng: &mut fastrand::Rng) {
+        self.run(schedule, rng);
+        while self.solver.is_stopped() {
+            self.run(schedule, rng);
+        }
     }
 
     fn run(&mut self, schedule: Schedule, rng: &mut fastrand::Rng) {

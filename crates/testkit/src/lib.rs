@@ -1,6 +1,7 @@
 //! Seeded problem generators for the tests, benchmarks and fuzz targets.
 
 mod agree;
+mod edits;
 mod function;
 mod history;
 mod open;

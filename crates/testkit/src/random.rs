@@ -114,6 +114,17 @@ pub fn random_problem_from(below: &mut dyn FnMut(usize) -> usize, size: Size) ->
     problem
 }
 
+/// What an edge of a problem with facts at these locations might do.
+pub fn random_effect(
+    edge: Edge<NodeId>,
+    locations: &[Location],
+    rng: &mut fastrand::Rng,
+) -> Effect {
+    let groups = locations.iter().map(|location| location.group() as usize + 1).max().unwrap_or(1);
+    Random { below: &mut |bound| rng.usize(..bound), locations: locations.to_vec(), groups }
+        .effect(edge)
+}
+
 struct Random<'a> {
     below: &'a mut dyn FnMut(usize) -> usize,
     locations: Vec<Location>,

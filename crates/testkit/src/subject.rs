@@ -1,6 +1,6 @@
 //! The IFDS and the IDE solver behind one trait. In IFDS every value is the empty set.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 
 use ifds::{Context, Fault, NodeId, Options, ProcedureId, Source, Step, Supergraph};
@@ -49,6 +49,10 @@ pub trait Subject {
     const HAS_VALUES: bool;
 
     fn new(problem: OpenProblem) -> Self;
+    fn updatable(problem: OpenProblem) -> Self;
+    fn update(&mut self, problem: OpenProblem, changed: Vec<ProcedureId>);
+    fn take_differing(&mut self) -> Vec<ProcedureId>;
+    fn procedures(&self) -> BTreeSet<ProcedureId>;
     fn add_seed(&mut self, seed: Seed);
     fn add_call(&mut self, edge: CallEdge);
     fn add_fact(&mut self, context: &Ctx, node: NodeId, fact: Fact, function: Shuffle);
@@ -74,6 +78,23 @@ macro_rules! shared_methods {
     ($listed:expr, $get:expr) => {
         fn new(problem: OpenProblem) -> Self {
             Self::new(problem).unwrap()
+        }
+
+        fn updatable(problem: OpenProblem) -> Self {
+            Self::updatable(problem).unwrap()
+        }
+
+        fn update(&mut self, problem: OpenProblem, changed: Vec<ProcedureId>) {
+            *self.problem_mut() = problem;
+            self.update(changed).unwrap();
+        }
+
+        fn take_differing(&mut self) -> Vec<ProcedureId> {
+            self.take_differing()
+        }
+
+        fn procedures(&self) -> BTreeSet<ProcedureId> {
+            self.procedures().collect()
         }
 
         fn add_call(&mut self, (call, entry): CallEdge) {

@@ -17,7 +17,7 @@ pub const FAILURE: Fact = Fact::MAX;
 pub struct Refusal;
 
 /// What one edge does.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Effect {
     /// What becomes of the facts at other locations than the touched ones.
     pub untouched: Untouched,

@@ -60,6 +60,36 @@ fn witnesses_are_valid_and_the_check_passes<S: Subject>() {
     }
 }
 
+fn each_update_gives_the_references_answer<S: Subject>() {
+    for (size, cases, edits) in [
+        (Size::TINY, 150, 30),
+        (Size::SMALL, 150, 30),
+        (Size::SMALL, 4, 400),
+        (Size::WIDE, 12, 30),
+        (Size::LINES, 4, 10),
+        (Size::CROWDED, 2, 6),
+    ] {
+        for (seed, problem, case) in problems(size, cases) {
+            let schedule = match seed % 7 {
+                0 => Schedule::Interrupted,
+                1 => Schedule::Shuffled(2),
+                2 | 3 => Schedule::Shuffled(1),
+                _ => Schedule::Plain,
+            };
+            let mut history = History::<S>::play(&problem, seed, schedule);
+            let mut rng = fastrand::Rng::with_seed(seed);
+            for edit in 0..edits {
+                let case = format!("{case}, edit {edit}");
+                history.edit(schedule, &mut rng, &case);
+                history.assert_agrees(&case);
+            }
+            if seed % 4 == 0 {
+                history.assert_witnesses(&case);
+            }
+        }
+    }
+}
+
 macro_rules! for_both {
     ($($test:ident),*) => {$(
         mod $test {
@@ -77,6 +107,7 @@ macro_rules! for_both {
 }
 
 for_both!(
+    each_update_gives_the_references_answer,
     any_order_gives_the_references_answer,
     threads_change_neither_answer_nor_news,
     witnesses_are_valid_and_the_check_passes

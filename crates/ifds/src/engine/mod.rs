@@ -12,6 +12,7 @@ mod plan;
 mod query;
 mod solve;
 mod tables;
+mod update;
 mod view;
 
 pub use self::audit::run::{Audit, audit};

@@ -29,7 +29,10 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Engine<A> {
     /// Audits the problem with all that has been added to it, and the results so far.
     pub fn audit(&self, options: &Options) -> Audit<A> {
         // With a subsumption, a fresh solve may lack the context of an added fact.
-        let is_comparable = self.stopped().is_none() && self.analysis().subsumption().is_none();
+        let has_added_facts =
+            || self.additions.iter().any(|added| matches!(added, Addition::Fact(..)));
+        let is_comparable = self.stopped().is_none()
+            && (self.analysis().subsumption().is_none() || !has_added_facts());
         audit_with(self.analysis(), &self.additions, is_comparable.then_some(self), options)
     }
 }
@@ -120,7 +123,7 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Audited<'_, A> {
         if let Some(node) = nodes.find(differs) {
             // Any other fault may be the cause, and says more.
             self.report(usize::MAX, FaultKind::Unrepeatable, || {
-                format!("a fresh solve has other results before {node:?}: the problem has changed what it once said")
+                format!("a fresh solve has other results before {node:?}: the problem has changed what it once said, and no update named the procedure")
             });
         }
     }

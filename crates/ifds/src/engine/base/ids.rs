@@ -72,6 +72,8 @@ ids! {
     /// A fact's bit in an instance. Even words hold the global facts, whose slots are the same in
     /// every instance; odd words hold the instance's own. Either kind so grows without moving the other.
     Slot,
+    /// A moment in the history that an update goes through again.
+    Tick,
     /// Sixty-four slots.
     Word,
 }

@@ -85,6 +85,10 @@ impl<I: Id, T> Table<I, T> {
         self.items.iter()
     }
 
+    pub fn iter_mut(&mut self) -> std::slice::IterMut<'_, T> {
+        self.items.iter_mut()
+    }
+
     pub fn bytes(&self) -> usize {
         size_of_val(&*self.items)
     }

@@ -167,6 +167,10 @@ pub fn insert<T>(items: &mut Vec<T>, at: usize, item: T) {
 pub struct SlotSet(Vec<(Word, u64)>);
 
 impl SlotSet {
+    pub fn only(slot: Slot) -> Self {
+        Self(vec![(slot.word(), slot.bit())])
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -199,6 +203,31 @@ impl SlotSet {
         }
         let known = &mut cursor.entry(&mut self.0, word, || (word, 0)).1;
         bits & !std::mem::replace(known, *known | bits)
+    }
+
+    pub fn remove(&mut self, word: Word, bits: u64) {
+        if let Ok(at) = self.0.binary_search_by_key(&word, OfWord::word) {
+            self.0[at].1 &= !bits;
+            if self.0[at].1 == 0 {
+                self.0.remove(at);
+            }
+        }
+    }
+
+    pub fn insert_all(&mut self, other: &Self) {
+        let mut cursor = Cursor::default();
+        other.0.iter().for_each(|&(word, bits)| _ = self.insert_rising(&mut cursor, word, bits));
+    }
+
+    pub fn remove_all(&mut self, other: &Self) {
+        self.0.retain_mut(|(word, bits)| {
+            *bits &= !other.of(*word);
+            *bits != 0
+        });
+    }
+
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.0.iter().flat_map(|&(word, bits)| word.slots(bits))
     }
 }
 

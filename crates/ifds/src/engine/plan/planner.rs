@@ -1,12 +1,12 @@
 //! What plans are made from.
 
-use crate::Edge;
 use crate::collections::HashSet;
 use crate::context::Zero;
 use crate::engine::base::analysis::{Analysis, Node, Outcome, Procedure};
 use crate::engine::view::added_calls::AddedCalls;
 use crate::engine::view::body::Body;
 use crate::engine::view::direction::{DescentOf, Unbalanced, View};
+use crate::{Edge, Supergraph};
 
 /// The problem with what the client has added to it. It does not change during a run.
 pub struct Planner<A: Analysis> {
@@ -14,12 +14,52 @@ pub struct Planner<A: Analysis> {
     pub view: View,
     pub added_calls: AddedCalls<A::Graph>,
     pub watched: HashSet<Node<A>>,
+    /// As of when the problem was last given or updated.
+    extensions: Extensions,
+}
+
+/// What every table of a solution depends on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Terms {
+    view: View,
+    extensions: Extensions,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Extensions {
+    unbalanced_returns: bool,
+    dispatch: bool,
+    caller_aware: bool,
+    subsumption: bool,
+}
+
+impl Extensions {
+    fn of(analysis: &impl Analysis) -> Self {
+        Self {
+            unbalanced_returns: analysis.unbalanced_returns(),
+            dispatch: analysis.dispatch().is_some(),
+            caller_aware: analysis.is_caller_aware(),
+            subsumption: analysis.subsumption().is_some(),
+        }
+    }
 }
 
 impl<A: Analysis> Planner<A> {
     pub fn new(analysis: A) -> Self {
         let (added_calls, watched) = Default::default();
-        Self { view: View::new(&analysis), analysis, added_calls, watched }
+        let (view, extensions) = (View::new(&analysis), Extensions::of(&analysis));
+        Self { analysis, view, added_calls, watched, extensions }
+    }
+
+    /// Forgets the seeds and the added calls, and the watched nodes that are gone.
+    pub fn start_over(&mut self) {
+        (self.view, self.extensions) = (View::new(&self.analysis), Extensions::of(&self.analysis));
+        self.added_calls = AddedCalls::default();
+        self.watched.retain(|&node| self.analysis.graph().procedure_of(node).is_some());
+    }
+
+    pub fn terms(&self) -> Terms {
+        Terms { view: self.view.essentials(), extensions: self.extensions }
     }
 
     #[inline]

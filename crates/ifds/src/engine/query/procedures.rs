@@ -5,7 +5,7 @@ use crate::collections::{IndexSet, stable_key};
 use crate::context::{Origin, Zero};
 use crate::engine::base::analysis::{Analysis, Outcome, Procedure};
 use crate::engine::base::ids::LinkId;
-use crate::engine::plan::blocks::Plan;
+use crate::engine::plan::blocks::{Plan, SegmentKind};
 use crate::engine::solve::engine::Engine;
 use crate::engine::tables::instance::{Instance, Key, Planned};
 use crate::engine::tables::mailbox::Request;
@@ -24,9 +24,13 @@ impl<A: Analysis> Engine<A> {
     /// Breadth first from the seeds. The ids of instances would depend on the schedule.
     pub(super) fn keys_in_order(&self) -> IndexSet<Key<A>> {
         let all = &self.instances.all;
-        let is_late_root = |key: &Key<A>| matches!(key, (Origin::Seeded(_), Zero::Absent));
+        let is_late_root = |instance: &&Instance<A>| {
+            // An update leaves the instances that it has emptied.
+            let is_in_use = instance.planned.is_some() || !instance.mailbox.requests.is_empty();
+            is_in_use && matches!(instance.key, (Origin::Seeded(_), Zero::Absent))
+        };
         let mut late_roots =
-            Vec::from_iter(all.iter().map(|instance| instance.key).filter(is_late_root));
+            Vec::from_iter(all.iter().filter(is_late_root).map(|instance| instance.key));
         late_roots.sort_by_cached_key(stable_key);
         let mut keys =
             IndexSet::from_iter(self.roots.iter().map(|&root| all[root].key).chain(late_roots));
@@ -41,7 +45,11 @@ impl<A: Analysis> Engine<A> {
     fn callees_of(&self, key: Key<A>) -> Vec<OriginOf<A::Graph>> {
         let instance = self.instances.find(key).map(|id| &self.instances.all[id]);
         match (instance.and_then(|instance| instance.planned.as_deref()), key.1) {
-            (Some(Planned { plan, .. }), Zero::Present) => callees(plan, |_| true),
+            (Some(Planned { plan, tables }), Zero::Present) => callees(plan, |link| {
+                // After an update, no fact may be left that chooses a callee.
+                plan.segments[plan.links[link].descent].kind != SegmentKind::ChosenDescent
+                    || tables.links[link].applied.is_some()
+            }),
             (Some(Planned { plan, tables }), Zero::Absent) => {
                 callees(plan, |link| tables.links[link].applied.is_some())
             }

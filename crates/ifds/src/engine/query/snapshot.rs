@@ -6,7 +6,7 @@ use super::environment::{Environment, Subsuming};
 use super::walk::{Found, Head, Walk, join_into};
 use crate::collections::IndexMap;
 use crate::context::Zero;
-use crate::engine::base::analysis::{Analysis, Node, Value, Weight};
+use crate::engine::base::analysis::{Analysis, Node, Procedure, Value, Weight};
 use crate::engine::base::ids::{InstanceId, Slot};
 use crate::engine::plan::blocks::Place;
 use crate::engine::solve::engine::{ContextOf, Engine};
@@ -63,34 +63,41 @@ impl<A: Analysis> Engine<A> {
         self.snapshot(side, node, context).map(Snapshot::into_results)
     }
 
-    /// Visits each node that a path gets to, with the results before it. It follows the blocks, so
-    /// that each walk goes on from the node before.
+    /// Visits each node that a path gets to, with the results before it.
     pub fn for_each_node<'e>(&'e self, mut visit: impl FnMut(Node<A>, Results<'e, A>)) {
-        let (graph, mut nodes) = (self.planner.graph(), Vec::new());
-        for (&procedure, instances) in &self.instances.of_procedure {
-            let plans = instances.iter().map(|&id| &self.instances.all[id].entered().plan);
-            let vertex = |node| {
-                plans
-                    .clone()
-                    .zip(0..)
-                    .find_map(|(plan, which)| Some((which, plan.vertex(graph, node)?)))
-            };
-            nodes.extend(graph.nodes(procedure).map(|node| (vertex(node), node)));
-            nodes.sort_by_key(|node| node.0);
-            let mut walks = Vec::from_iter(
-                instances.iter().map(|&id| (&self.instances.all[id], Walk::new(self))),
-            );
-            for (_, node) in nodes.drain(..) {
-                let mut snapshot = Snapshot::new(self, None);
-                for (instance, walk) in &mut walks {
-                    let place = instance.entered().plan.place(graph, node);
-                    place.into_iter().for_each(|place| snapshot.add(walk, instance, place));
-                }
-                snapshot
-                    .if_reached()
-                    .into_iter()
-                    .for_each(|found| visit(node, found.into_results()));
+        for &procedure in self.instances.of_procedure.keys() {
+            self.for_each_node_of(procedure, |node, found| visit(node, found.into_results()));
+        }
+    }
+
+    /// It follows the blocks, so that each walk goes on from the node before.
+    pub(super) fn for_each_node_of<'e>(
+        &'e self,
+        procedure: Procedure<A>,
+        mut visit: impl FnMut(Node<A>, Snapshot<'e, A>),
+    ) {
+        let (graph, instances) = (self.planner.graph(), self.instances.of(procedure));
+        if instances.is_empty() {
+            return;
+        }
+        let plans = instances.iter().map(|&id| &self.instances.all[id].entered().plan);
+        let vertex = |node| {
+            plans
+                .clone()
+                .zip(0..)
+                .find_map(|(plan, which)| Some((which, plan.vertex(graph, node)?)))
+        };
+        let mut nodes = Vec::from_iter(graph.nodes(procedure).map(|node| (vertex(node), node)));
+        nodes.sort_by_key(|node| node.0);
+        let mut walks =
+            Vec::from_iter(instances.iter().map(|&id| (&self.instances.all[id], Walk::new(self))));
+        for (_, node) in nodes {
+            let mut snapshot = Snapshot::new(self, None);
+            for (instance, walk) in &mut walks {
+                let place = instance.entered().plan.place(graph, node);
+                place.into_iter().for_each(|place| snapshot.add(walk, instance, place));
             }
+            snapshot.if_reached().into_iter().for_each(|found| visit(node, found));
         }
     }
 }
@@ -104,7 +111,13 @@ impl<'e, A: Analysis> Snapshot<'e, A> {
         (self.holds_zero || !self.found.iter().all(Found::is_empty)).then_some(self)
     }
 
-    fn into_results(self) -> Results<'e, A> {
+    /// Its one part, if each stored fact of that holds with any value.
+    pub(super) fn as_bits(&self) -> Option<&Found<'e, A>> {
+        let [only] = &*self.found else { return None };
+        (only.head.is_plain() && self.engine.analysis().subsumption().is_none()).then_some(only)
+    }
+
+    pub(super) fn into_results(self) -> Results<'e, A> {
         match self.engine.analysis().subsumption() {
             Some(order) => Box::new(Subsuming::<_, A::Weight>::new(order, &self)),
             None => Box::new(self),

@@ -33,7 +33,7 @@ impl<A: Analysis> Copy for Head<'_, A> {}
 impl<A: Analysis> Head<'_, A> {
     /// Whether a path edge says all that there is to know of its fact.
     #[inline(always)]
-    fn is_plain(self) -> bool {
+    pub fn is_plain(self) -> bool {
         A::Weight::TRIVIAL && self.source.is_none()
     }
 
@@ -59,10 +59,10 @@ impl<A: Analysis> Head<'_, A> {
 
 /// The facts at one place of one instance, each in one of two forms.
 pub struct Found<'e, A: Analysis> {
-    head: Head<'e, A>,
+    pub head: Head<'e, A>,
     /// Those that have the value that they have at the head, if they hold there in its context.
-    stored: Vec<(Word, u64)>,
-    replayed: IndexMap<A::Fact, Value<A>>,
+    pub stored: Vec<(Word, u64)>,
+    pub replayed: IndexMap<A::Fact, Value<A>>,
 }
 
 impl<A: Analysis> Found<'_, A> {

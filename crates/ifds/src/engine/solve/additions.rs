@@ -126,7 +126,7 @@ impl<A: Analysis> Engine<A> {
     }
 
     /// Posts to the instances whose plan has `node`. The others see to it as they plan it.
-    fn post_at(&mut self, node: Node<A>, request: impl Fn() -> Request<A>) {
+    pub(crate) fn post_at(&mut self, node: Node<A>, request: impl Fn() -> Request<A>) {
         let Some(procedure) = self.planner.graph().procedure_of(node) else { return };
         for position in 0..self.instances.of(procedure).len() {
             let instance = self.instances.of(procedure)[position];

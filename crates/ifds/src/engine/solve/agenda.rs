@@ -38,6 +38,9 @@ enum Status {
     Claimed,
     /// Claimed, and woken since.
     ClaimedAgain,
+    /// An update keeps it from being worked on.
+    Held,
+    HeldAndWoken,
 }
 
 /// The work of one phase.
@@ -57,6 +60,8 @@ pub struct Agenda {
     pub order: Order,
     lists: [List; 2],
     detours: Table<InstanceId, u8>,
+    /// The held instances that have got a new caller.
+    pub called_while_held: Vec<InstanceId>,
 }
 
 impl Agenda {
@@ -83,11 +88,41 @@ impl Agenda {
         *status = match *status {
             Status::Idle | Status::Waiting => Status::Waiting,
             Status::Claimed | Status::ClaimedAgain => Status::ClaimedAgain,
+            Status::Held | Status::HeldAndWoken => Status::HeldAndWoken,
         };
         if was_idle {
             list.waiting.insert(self.order.position(instance));
         }
         was_idle
+    }
+
+    /// Keeps an idle instance from tabulation until it is let go.
+    pub fn hold(&mut self, instance: InstanceId) {
+        let status = self.lists[Phase::Tabulate as usize].status.grown(instance);
+        debug_assert!(*status == Status::Idle);
+        *status = Status::Held;
+    }
+
+    pub fn is_held(&self, instance: InstanceId) -> bool {
+        let status = self.lists[Phase::Tabulate as usize].status.or_default(instance);
+        matches!(status, Status::Held | Status::HeldAndWoken)
+    }
+
+    pub fn let_go(&mut self, instance: InstanceId) {
+        if self.is_held(instance) {
+            let status = &mut self.lists[Phase::Tabulate as usize].status[instance];
+            if std::mem::take(status) == Status::HeldAndWoken {
+                self.wake(Phase::Tabulate, instance);
+            }
+        }
+    }
+
+    /// Notes a call for the order of later sweeps.
+    pub fn add_call(&mut self, caller: InstanceId, callee: InstanceId) {
+        self.order.add_call(caller, callee);
+        if self.is_held(callee) {
+            self.called_while_held.push(callee);
+        }
     }
 
     /// Makes the sweep go on from anywhere. All numbers are valid.
@@ -116,7 +151,9 @@ impl Agenda {
             (&mut self.lists[Phase::Tabulate as usize], self.detours.grown(callee));
         match *list.status.grown(callee) {
             _ if *detours == MOST_DETOURS => return false,
-            Status::Claimed | Status::ClaimedAgain => return false,
+            Status::Claimed | Status::ClaimedAgain | Status::Held | Status::HeldAndWoken => {
+                return false;
+            }
             Status::Waiting => _ = list.waiting.remove(self.order.position(callee).index()),
             Status::Idle => {}
         }

@@ -9,7 +9,9 @@ use crate::engine::base::ids::{ExitId, LinkId, SegmentId, Slot, Word};
 use crate::engine::base::locks::{lock, read, write};
 use crate::engine::plan::blocks::{Link, SegmentKind};
 use crate::engine::tables::batch::Batch;
+use crate::engine::tables::bundle::Bundle;
 use crate::engine::tables::instance::Tables;
+use crate::engine::tables::journal::Publication;
 use crate::engine::tables::mailbox::Request;
 use crate::engine::tables::scatter::Scatter;
 use crate::engine::tables::summary::Version;
@@ -186,8 +188,18 @@ impl<A: Analysis> Visitor<'_, '_, A> {
         fresh: &Batch,
         buffers: &mut Buffers<A::Weight>,
     ) -> Work<A> {
-        let mut summary = write(&self.own.summary);
+        let (mut summary, mut fresh) = (write(&self.own.summary), fresh);
+        if summary.is_primed {
+            summary.news(exit, fresh, &mut self.tables.rows, &mut buffers.scatter);
+            buffers.scatter.drain_into(&mut buffers.leaving, &mut self.tables.rows);
+            fresh = &buffers.leaving;
+        }
         summary.add(exit, fresh, &self.tables.rows);
+        if let Some(clock) = self.workspace.clock.filter(|_| !fresh.is_empty()) {
+            let edges = Bundle::of(fresh, &self.tables.rows);
+            self.tables.journal_bytes += edges.bytes();
+            summary.journal.push(Publication { time: clock.read(), exit, edges });
+        }
         let must_find_callers = matches!(self.plan.origin, Origin::Seeded(_))
             && self.analysis().unbalanced_returns()
             && !std::mem::replace(&mut summary.returns_unbalanced, true);

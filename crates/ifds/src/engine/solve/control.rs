@@ -25,6 +25,15 @@ impl<'o> Control<'o> {
         Self { options, started, steps, memory: AtomicUsize::new(memory), stop }
     }
 
+    /// Says that the tables now take this much.
+    pub fn set_memory(&self, bytes: usize) {
+        self.memory.store(bytes, Relaxed);
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.steps.load(Relaxed)
+    }
+
     pub fn stop(&self) -> Option<Stop> {
         self.stop.get().copied()
     }
@@ -97,5 +106,11 @@ impl<'a> Meter<'a> {
             self.scheduler.halt();
         }
         !self.scheduler.is_halted()
+    }
+}
+
+impl Drop for Meter<'_> {
+    fn drop(&mut self) {
+        self.control.steps.fetch_add(self.unreported_steps, Relaxed);
     }
 }

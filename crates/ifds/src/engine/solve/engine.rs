@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::agenda::{Agenda, Phase};
 use super::control::Control;
+use super::previous::Previous;
 use super::schedule::Scheduler;
 use super::tabulate::Tabulation;
 use super::threads::Executor;
@@ -15,7 +16,9 @@ use crate::context::{Context, Origin, Zero};
 use crate::engine::base::analysis::{Analysis, Node, Outcome, Procedure, Weight};
 use crate::engine::base::ids::{InstanceId, Slot, Word};
 use crate::engine::plan::planner::Planner;
+use crate::engine::tables::digests::Digests;
 use crate::engine::tables::instance::{Instance, Instances};
+use crate::engine::tables::journal::Clock;
 use crate::engine::tables::lineage::Lineage;
 use crate::engine::tables::mailbox::Request;
 use crate::engine::tables::numbering::Numbering;
@@ -46,7 +49,7 @@ impl<N: Copy, P, F: Clone, W: Weight> Addition<N, P, F, W> {
 }
 
 /// How the last run ended.
-pub(super) enum Ending<A: Analysis> {
+pub(crate) enum Ending<A: Analysis> {
     Complete,
     Stopped(Stop),
     Failed(Error<Node<A>>),
@@ -60,7 +63,7 @@ pub struct Engine<A: Analysis> {
     /// The seeded instances that were made between runs, in that order.
     pub(crate) roots: IndexSet<InstanceId>,
     /// How many roots have been looked at for unbalanced returns.
-    roots_returned: usize,
+    pub(crate) roots_returned: usize,
     /// The client has had the problem since the last run, so procedures may have new callers.
     may_have_grown: bool,
     pub(crate) with_news: IndexSet<InstanceId>,
@@ -68,9 +71,18 @@ pub struct Engine<A: Analysis> {
     pub(crate) predecessors: OnceLock<Predecessors>,
     /// Made when the first of those turns out to be hard.
     pub(crate) lineage: OnceLock<Lineage>,
-    agenda: Agenda,
-    pub(super) ending: Ending<A>,
-    bytes: usize,
+    pub(crate) agenda: Agenda,
+    pub(crate) ending: Ending<A>,
+    pub(crate) bytes: usize,
+    /// Only if it can be updated.
+    pub(crate) clock: Option<Clock>,
+    pub(crate) epoch: Epoch,
+    /// What was there before an update, until the next run.
+    pub(crate) previous: Option<Box<Previous<A>>>,
+    /// How many facts and instances it had when it was first updated after starting afresh.
+    pub(crate) first_census: Option<usize>,
+    /// Only once the client has asked which results differ.
+    pub(crate) digests: Option<Box<Digests<A>>>,
 }
 
 /// Empties the tables after an error or a panic. Path edges were on their way when it struck, so
@@ -81,6 +93,7 @@ impl<A: Analysis> Drop for Run<'_, A> {
     fn drop(&mut self) {
         if let Ending::Failed(_) = self.0.ending {
             (self.0.instances, self.0.roots, self.0.with_news) = Default::default();
+            self.0.digests.iter_mut().for_each(|digests| digests.doubt_all());
         }
     }
 }
@@ -102,6 +115,11 @@ impl<A: Analysis> Engine<A> {
             agenda: Agenda::default(),
             ending: Ending::Complete,
             bytes: 0,
+            clock: None,
+            epoch: Epoch::default(),
+            previous: None,
+            first_census: None,
+            digests: None,
         }
     }
 
@@ -146,7 +164,8 @@ impl<A: Analysis> Engine<A> {
     /// Why the results are partial, if they are.
     pub fn stopped(&self) -> Option<Stop> {
         match self.ending {
-            Ending::Complete => (!self.agenda.is_done(Phase::Tabulate)).then_some(Stop::NotRun),
+            Ending::Complete => (self.previous.is_some() || !self.agenda.is_done(Phase::Tabulate))
+                .then_some(Stop::NotRun),
             Ending::Stopped(stop) => Some(stop),
             Ending::Failed(_) => Some(Stop::Failed),
         }
@@ -181,6 +200,9 @@ impl<A: Analysis> Engine<A> {
         let started = Instant::now();
         let control = Control::new(options, started, self.bytes);
         self.return_from_roots()?;
+        if let Some(previous) = self.previous.take() {
+            self.repair(*previous, executor, &control);
+        }
         self.run_phase(Phase::Tabulate, executor, &control)?;
         if self.agenda.is_done(Phase::Tabulate) {
             self.run_phase(Phase::Evaluate, executor, &control)?;
@@ -195,7 +217,7 @@ impl<A: Analysis> Engine<A> {
         Ok(control.stop().filter(|_| !is_complete))
     }
 
-    fn run_phase(
+    pub(crate) fn run_phase(
         &mut self,
         phase: Phase,
         executor: &impl Executor<A>,
@@ -209,10 +231,15 @@ impl<A: Analysis> Engine<A> {
             Phase::Evaluate => tracing::info_span!("evaluate"),
         }
         .entered();
-        let limit =
-            RiseLimit { max_rises: control.options.max_rises, epoch: Epoch(self.additions.len()) };
-        let workspace =
-            Workspace::open(&self.planner, &mut self.globals, &mut self.instances, limit);
+        let epoch = Epoch(self.epoch.0 + self.additions.len());
+        let limit = RiseLimit { max_rises: control.options.max_rises, epoch };
+        let workspace = Workspace::open(
+            &self.planner,
+            &mut self.globals,
+            &mut self.instances,
+            limit,
+            self.clock.as_ref(),
+        );
         let scheduler =
             Scheduler::new(std::mem::take(&mut self.agenda), phase, control.options.shuffle);
         match phase {
@@ -221,6 +248,11 @@ impl<A: Analysis> Engine<A> {
         }
         self.agenda = scheduler.into_agenda();
         workspace.close(&mut self.bytes, |id, planned| {
+            if std::mem::take(&mut planned.tables.is_altered)
+                && let Some(digests) = &mut self.digests
+            {
+                digests.doubt(planned.plan.procedure);
+            }
             if !planned.tables.links_to_evaluate.is_empty() {
                 self.agenda.wake(Phase::Evaluate, id);
             }
@@ -279,7 +311,7 @@ impl<A: Analysis> Engine<A> {
         root
     }
 
-    pub(super) fn post(&mut self, instance: InstanceId, request: Request<A>) {
+    pub(crate) fn post(&mut self, instance: InstanceId, request: Request<A>) {
         if self.instances.all[instance].mailbox.post(request) {
             self.agenda.wake(Phase::Tabulate, instance);
         }

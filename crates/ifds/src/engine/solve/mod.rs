@@ -11,6 +11,7 @@ pub mod engine;
 pub mod learn;
 pub mod newcomers;
 pub mod order;
+pub mod previous;
 pub mod requests;
 pub mod schedule;
 pub mod tabulate;

@@ -40,6 +40,12 @@ impl Order {
         }
     }
 
+    pub fn forget_calls_of(&mut self, caller: InstanceId) {
+        let calls = std::mem::take(self.callees.grown(caller)).len();
+        self.calls -= calls;
+        self.calls_when_sorted = self.calls_when_sorted.min(self.calls);
+    }
+
     /// To wait until the graph has grown by a share of its size keeps all sorting linear.
     pub fn is_due_to_be_sorted(&self) -> bool {
         (self.calls - self.calls_when_sorted) * 8 > self.calls + self.len()

@@ -63,7 +63,7 @@ impl Scheduler {
 
     /// Notes a call for the order of later sweeps.
     pub fn add_call(&self, caller: InstanceId, callee: InstanceId) {
-        lock(&self.queue).agenda.order.add_call(caller, callee);
+        lock(&self.queue).agenda.add_call(caller, callee);
     }
 
     pub fn halt(&self) {

@@ -135,6 +135,7 @@ impl<A: Analysis> Visitor<'_, '_, A> {
         }
         let point = self.plan.points[id];
         if !fresh.is_empty() {
+            self.tables.is_altered = true;
             for block in point.blocks.iter() {
                 self.cross(Crossing { segment: block, link: None }, fresh, buffers)?;
             }

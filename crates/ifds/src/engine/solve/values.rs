@@ -54,6 +54,7 @@ impl<A: Analysis> Task for Evaluation<'_, '_, A> {
 
         let mut links = take(&mut planned.tables.links_to_evaluate);
         if !changed.is_empty() {
+            planned.tables.is_altered = true;
             note_watched_facts(planned);
             links = planned.plan.links.ids().iter().collect();
         }

@@ -14,6 +14,7 @@ use crate::engine::base::pages::Pages;
 use crate::engine::plan::planner::Planner;
 use crate::engine::tables::entry_values::EntryValues;
 use crate::engine::tables::instance::{Instances, Key, Planned};
+use crate::engine::tables::journal::Clock;
 use crate::engine::tables::mailbox::Mailbox;
 use crate::engine::tables::numbering::{Kinship, Numbering};
 use crate::engine::tables::rises::Epoch;
@@ -46,6 +47,8 @@ pub struct Workspace<'e, A: Analysis> {
     pub planner: &'e Planner<A>,
     pub globals: RwLock<&'e mut Numbering<A::Fact>>,
     pub limit: RiseLimit,
+    /// Only if journals are kept.
+    pub clock: Option<&'e Clock>,
     store: Mutex<Store<'e, A>>,
     shared: Pages<InstanceId, Shared<A>>,
 }
@@ -62,9 +65,10 @@ impl<'e, A: Analysis> Workspace<'e, A> {
         globals: &'e mut Numbering<A::Fact>,
         instances: &'e mut Instances<A>,
         limit: RiseLimit,
+        clock: Option<&'e Clock>,
     ) -> Self {
         let store = Mutex::new(Store { instances, lent: Vec::new() });
-        Self { planner, globals: RwLock::new(globals), limit, store, shared: Pages::new() }
+        Self { planner, globals: RwLock::new(globals), limit, clock, store, shared: Pages::new() }
     }
 
     #[inline]
@@ -162,7 +166,7 @@ impl<'e, A: Analysis> Workspace<'e, A> {
     }
 
     /// Gives all instances back, adds their growth to `bytes`, and shows `visit` those with a plan.
-    pub fn close(mut self, bytes: &mut usize, mut visit: impl FnMut(InstanceId, &Planned<A>)) {
+    pub fn close(mut self, bytes: &mut usize, mut visit: impl FnMut(InstanceId, &mut Planned<A>)) {
         let Store { instances, lent } = unlocked(self.store.into_inner());
         for Loan { instance: id, old_bytes } in lent {
             let shared = self.shared.take(id).expect("each loan is recorded once");

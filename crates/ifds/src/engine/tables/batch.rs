@@ -106,6 +106,28 @@ impl Batch {
         }
     }
 
+    /// Appends what is left of `kinds` without the `dead` diagonal edges, and with the rows that
+    /// `row_of` gives, which may be empty.
+    pub fn push_remains(
+        &mut self,
+        word: Word,
+        mut kinds: Kinds,
+        dead: u64,
+        mut row_of: impl FnMut(Slot) -> RowId,
+    ) {
+        let first_row = self.rows.len() as u32;
+        kinds.diagonal &= !dead;
+        for slot in word.slots(kinds.rest) {
+            match row_of(slot) {
+                RowId::EMPTY => kinds.rest &= !slot.bit(),
+                row => self.rows.push(row),
+            }
+        }
+        if kinds.all() != 0 {
+            self.parts.push(Part { word, kinds, first_row });
+        }
+    }
+
     /// Appends path edges whose rows `row_of` gives.
     #[inline(always)]
     pub fn push_with(&mut self, word: Word, kinds: Kinds, row_of: impl FnMut(Slot) -> RowId) {
@@ -124,6 +146,11 @@ impl Batch {
     #[inline]
     pub fn words(&self) -> impl Iterator<Item = (Word, u64)> {
         self.parts.iter().map(|part| (part.word, part.kinds.all()))
+    }
+
+    #[inline]
+    pub fn kinds(&self) -> impl Iterator<Item = (Word, Kinds)> {
+        self.parts.iter().map(|part| (part.word, part.kinds))
     }
 
     pub fn slots(&self) -> impl Iterator<Item = Slot> {

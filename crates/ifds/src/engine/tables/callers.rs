@@ -7,7 +7,7 @@ use crate::engine::base::ids::{CallerId, InstanceId, LinkId, Slot, Word};
 use crate::engine::base::table::Table;
 
 /// A bound for each of the two numberings.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Bounds {
     global: Slot,
     local: Slot,
@@ -32,17 +32,34 @@ struct Caller {
 }
 
 #[derive(Default)]
-pub struct Callers(Table<CallerId, Caller>);
+pub struct Callers {
+    all: Table<CallerId, Caller>,
+    /// Those that an update has removed.
+    free: Vec<CallerId>,
+}
 
 impl Callers {
     pub fn add(&mut self, instance: InstanceId, link: LinkId) -> CallerId {
-        self.0.push(Caller { instance, link, ends: Bounds::LOWEST })
+        let caller = Caller { instance, link, ends: Bounds::LOWEST };
+        let Some(id) = self.free.pop() else { return self.all.push(caller) };
+        self.all[id] = caller;
+        id
+    }
+
+    pub fn remove(&mut self, caller: CallerId) {
+        self.all[caller].ends = Bounds::LOWEST;
+        self.free.push(caller);
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = (InstanceId, LinkId)> {
+        let has_entered = |caller: &&Caller| caller.ends != Bounds::LOWEST;
+        self.all.iter().filter(has_entered).map(|caller| (caller.instance, caller.link))
     }
 
     /// Each word of `facts` must have one.
     #[inline]
     pub fn note_entry_facts(&mut self, caller: CallerId, facts: impl Iterator<Item = (Word, u64)>) {
-        let ends = &mut self.0[caller].ends;
+        let ends = &mut self.all[caller].ends;
         for (word, bits) in facts {
             let (end, highest) = (ends.of(word), word.slot(bits.ilog2()));
             *end = Slot(highest.0 + 1).max(*end);
@@ -61,7 +78,7 @@ impl Callers {
             |caller: &&Caller| caller.ends.global > global || caller.ends.local > local;
         links.clear();
         links.extend(
-            self.0.iter().filter(is_concerned).map(|caller| (caller.instance, caller.link)),
+            self.all.iter().filter(is_concerned).map(|caller| (caller.instance, caller.link)),
         );
     }
 }

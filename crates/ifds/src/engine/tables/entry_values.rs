@@ -43,6 +43,11 @@ impl<W: Weight> EntryValues<W> {
         self.changed.insert(word, new);
     }
 
+    pub fn forget(&mut self, slots: &SlotSet) {
+        self.values.any.remove_all(slots);
+        self.values.others.retain(|&slot, _| !slots.contains(slot));
+    }
+
     pub fn join(&mut self, slot: Slot, value: W::Value) -> Joined {
         if self.values.any.contains(slot) {
             return Joined::Quietly;

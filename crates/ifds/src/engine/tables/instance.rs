@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use hashbrown::hash_map::Entry;
 use smallvec::SmallVec;
 
 use super::entry_values::{EntryValues, Values};
@@ -46,6 +47,19 @@ impl<A: Analysis> Instance<A> {
         self.entry_values.get().map(|entry| &entry.values)
     }
 
+    /// Makes an instance with no plan one that nothing has entered.
+    pub fn clear(&mut self) {
+        self.summary = Summary { version: self.summary.version, ..Summary::default() };
+        (self.mailbox.entry_facts, self.entry_values) = Default::default();
+        if let Origin::Seeded(_) = self.key.0 {
+            self.mailbox.enter_zero();
+        }
+    }
+
+    pub fn entered_mut(&mut self) -> &mut Planned<A> {
+        self.planned.as_deref_mut().expect("an instance that holds a fact has a plan")
+    }
+
     /// The plan and tables of an instance that a fact has entered.
     #[inline]
     pub fn entered(&self) -> &Planned<A> {
@@ -84,6 +98,28 @@ impl<A: Analysis> Instances<A> {
         })
     }
 
+    /// Takes the plan and tables from an instance, and its links from their callees.
+    pub fn unplan(&mut self, id: InstanceId) -> Option<Box<Planned<A>>> {
+        let planned = self.all[id].planned.take()?;
+        for link in planned.tables.links.iter() {
+            if let (Some(callee), Some(caller)) = (link.callee, link.as_caller) {
+                self.all[callee].mailbox.callers.remove(caller);
+            }
+        }
+        if let Entry::Occupied(mut ids) = self.of_procedure.entry(planned.plan.procedure) {
+            ids.get_mut().retain(|other| *other != id);
+            if ids.get().is_empty() {
+                ids.remove();
+            }
+        }
+        Some(planned)
+    }
+
+    /// The instances that have a plan.
+    pub fn planned(&self) -> impl Iterator<Item = (InstanceId, &Planned<A>)> {
+        self.all.entries().filter_map(|(id, instance)| Some((id, instance.planned.as_deref()?)))
+    }
+
     pub fn of(&self, procedure: Procedure<A>) -> &[InstanceId] {
         self.of_procedure.get(&procedure).map_or(&[], |ids| ids)
     }
@@ -105,6 +141,9 @@ pub struct Tables<A: Analysis> {
     pub rare: Lazy<Rare<A>>,
     pub block_visits: u64,
     pub flow_function_calls: u64,
+    pub journal_bytes: usize,
+    /// It has new path edges or values since the end of the last phase.
+    pub is_altered: bool,
     pub reported_bytes: usize,
 }
 
@@ -161,6 +200,8 @@ impl<A: Analysis> Planned<A> {
             rare: Lazy::default(),
             block_visits: 0,
             flow_function_calls: 0,
+            journal_bytes: 0,
+            is_altered: false,
             reported_bytes: 0,
         };
         let mut planned = Self { plan, tables };
@@ -189,7 +230,11 @@ impl<A: Analysis> Tables<A> {
                 let choices = choices.asked.allocation_size() + choices.links.allocation_size();
                 for_caller.allocation_size() + choices + subsumers.bytes() + watch.bytes()
             });
-        self.path_edges.bytes() + self.rows.bytes() + self.transfers.bytes() + rare
+        self.path_edges.bytes()
+            + self.rows.bytes()
+            + self.transfers.bytes()
+            + self.journal_bytes
+            + rare
     }
 
     pub fn planted(&self) -> impl Iterator<Item = (&(PointId, Slot), &Planted<Node<A>>)> {
@@ -225,4 +270,11 @@ pub struct LinkState {
     pub is_stale: bool,
     /// It is among the links to evaluate.
     pub awaits_values: bool,
+}
+
+impl LinkState {
+    /// The callee, if a fact has entered it by this link.
+    pub fn entered(&self) -> Option<InstanceId> {
+        self.applied.and(self.callee)
+    }
 }

@@ -42,10 +42,24 @@ impl<A: Analysis> Request<A> {
     }
 }
 
+impl<A: Analysis> Clone for Request<A> {
+    fn clone(&self) -> Self {
+        match *self {
+            Self::Plant { source, node, ref fact, ref weight } => {
+                Self::Plant { source, node, fact: fact.clone(), weight: weight.clone() }
+            }
+            Self::Return(ref descent) => Self::Return(descent.clone()),
+            Self::Call(node, late) => Self::Call(node, late),
+            Self::Descents(node) => Self::Descents(node),
+            Self::Watch(node) => Self::Watch(node),
+        }
+    }
+}
+
 /// Each method that posts returns whether the scheduler must be told.
 pub struct Mailbox<A: Analysis> {
     /// Every fact that has entered.
-    entry_facts: SlotSet,
+    pub entry_facts: SlotSet,
     pub new_entry_facts: Vec<(Word, u64)>,
     pub callers: Callers,
     /// Calls whose callee has new summary edges.
@@ -81,6 +95,16 @@ impl<A: Analysis> Mailbox<A> {
 
     pub fn has_entered(&self, slot: Slot) -> bool {
         self.entry_facts.contains(slot)
+    }
+
+    pub fn forget_mail(&mut self) {
+        (self.new_entry_facts, self.stale_links, self.requests, self.is_announced) =
+            Default::default();
+    }
+
+    /// Has all entry facts start anew. The scheduler must be told.
+    pub fn enter_again(&mut self) {
+        (self.new_entry_facts, self.is_announced) = (self.entry_facts.words().to_vec(), true);
     }
 
     pub fn outdate(&mut self, links: impl Iterator<Item = LinkId>) -> bool {

@@ -1,11 +1,14 @@
 //! What is stored for each instance: facts as slots, path edges, summary edges and values.
 
 pub mod batch;
+pub mod bundle;
 pub mod callers;
+pub mod digests;
 pub mod entering;
 pub mod entry_values;
 pub mod images;
 pub mod instance;
+pub mod journal;
 pub mod lineage;
 pub mod mailbox;
 pub mod news;

@@ -7,11 +7,12 @@
 use super::batch::{Batch, Kinds, Part};
 use super::rows::Rows;
 use super::worklist::Worklist;
+use crate::collections::HashMap;
 use crate::engine::base::analysis::Weight;
 use crate::engine::base::ids::{PointId, RowId, Slot, Word};
 use crate::engine::base::packs::{Pack, Packs};
 use crate::engine::base::table::Table;
-use crate::engine::base::words::{Cursor, OfWord, count, find, insert, runs};
+use crate::engine::base::words::{Cursor, OfWord, SlotSet, count, find, insert, runs};
 
 /// The path edges to the facts of one word at one point.
 #[derive(Clone, Copy)]
@@ -238,6 +239,36 @@ impl PathEdges {
     ) -> impl Iterator<Item = (Slot, W)> {
         let edges = self.edges_to(point, slot, rows).into_iter();
         edges.filter(move |edge| edge.0 == source || edge.0 == Slot::ZERO)
+    }
+
+    /// Drops the path edges from the `dead` entry facts.
+    pub fn forget<W: Weight>(&mut self, dead: &SlotSet, rows: &mut Rows<W>) {
+        // If stored rows change, all move to a new table, which leaves the unused ones behind.
+        let old = rows.any_meets(dead).then(|| std::mem::replace(rows, Rows::new(rows.zero_edges)));
+        let mut moved = HashMap::default();
+        let mut remains = |row: RowId| match (row.only_source(), &old) {
+            (Some(source), _) if dead.contains(source) => RowId::EMPTY,
+            (None, Some(old)) => {
+                *moved.entry(row).or_insert_with(|| rows.import(&old.get(row), dead))
+            }
+            _ => row,
+        };
+        let packs = &mut self.rows.packs;
+        for tiles in self.tiles.iter_mut() {
+            let mut cursor = Cursor::default();
+            tiles.retain_mut(|Tile { word, rows: pack, kinds, .. }| {
+                kinds.diagonal &= !cursor.find(dead.words(), *word).map_or(0, |dead| dead.1);
+                let mut rest = kinds.rest;
+                for (slot, row) in word.slots(rest).zip(packs.items_mut(*pack)) {
+                    *row = remains(*row);
+                    rest &= if *row == RowId::EMPTY { !slot.bit() } else { !0 };
+                }
+                if rest != kinds.rest {
+                    (*pack, kinds.rest) = (packs.repack(*pack, kinds.rest, rest), rest);
+                }
+                kinds.all() != 0
+            });
+        }
     }
 
     pub fn count<W: Weight>(&self, point: PointId, rows: &Rows<W>) -> u64 {

@@ -179,6 +179,17 @@ impl<'a> SegmentRelation<'a> {
         }))
     }
 
+    /// The facts that have been put to the flow functions.
+    pub fn learnt(&self) -> impl Iterator<Item = Slot> + use<'a> {
+        let zero = matches!(self.transfer.zero, ZeroFate::Passes | ZeroFate::Generates);
+        let others = self.transfer.exceptions.iter().flat_map(
+            |Exception { word, fates, touched, .. }| {
+                word.slots(touched & !fates.open & !word.zero_bit())
+            },
+        );
+        zero.then_some(Slot::ZERO).into_iter().chain(others)
+    }
+
     /// The facts whose fate in the middle of the segment must be asked of the flow functions.
     #[inline]
     pub fn touched(&mut self, word: Word) -> u64 {

@@ -4,7 +4,7 @@ use std::hash::Hash;
 
 use crate::collections::HashMap;
 
-/// How many additions the solver has had. Each may rightly make anything rise anew.
+/// How many additions and updates the solver has had. Each may rightly make anything rise anew.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Epoch(pub usize);
 

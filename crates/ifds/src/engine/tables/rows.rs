@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use crate::collections::HashMap;
 use crate::engine::base::analysis::Weight;
 use crate::engine::base::ids::{Id, RowId, Slot, Word};
-use crate::engine::base::words::count;
+use crate::engine::base::words::{SlotSet, count, find};
 
 /// Entry facts with their jump functions. Both lists are sorted, and no fact is in both.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -65,6 +65,24 @@ impl<'a, W: Weight> RowRef<'a, W> {
         plain.map(|slot| (slot, W::identity())).chain(self.labelled().iter().cloned())
     }
 
+    /// The function from `source`, if the row has it.
+    pub fn function(&self, source: Slot) -> Option<W> {
+        if self.plain_of(source.word()) & source.bit() != 0 {
+            return Some(W::identity());
+        }
+        let at = self.labelled().binary_search_by_key(&source, |entry| entry.0).ok()?;
+        Some(self.labelled()[at].1.clone())
+    }
+
+    pub fn plain_of(&self, word: Word) -> u64 {
+        find(self.plain(), word).map_or(0, |item| item.1)
+    }
+
+    /// Whether it has one of these entry facts.
+    pub fn meets(&self, sources: &SlotSet) -> bool {
+        self.sources().any(|(word, bits)| sources.of(word) & bits != 0)
+    }
+
     /// Every entry fact, by words, which may repeat.
     #[inline]
     pub fn sources(&self) -> impl Iterator<Item = (Word, u64)> {
@@ -74,6 +92,7 @@ impl<'a, W: Weight> RowRef<'a, W> {
 }
 
 /// A row that other instances can read.
+#[derive(Clone)]
 pub enum SharedRow<W> {
     Only(Slot),
     Stored(Arc<Row<W>>),
@@ -180,7 +199,7 @@ impl RowId {
     }
 
     #[inline(always)]
-    fn only_source(self) -> Option<Slot> {
+    pub fn only_source(self) -> Option<Slot> {
         (self.0 & Self::ONLY != 0).then_some(Slot(self.0 & !Self::ONLY))
     }
 }
@@ -234,6 +253,26 @@ impl<W: Weight> Rows<W> {
         let mut row = Row::default();
         row.add(Slot::ZERO, W::identity());
         self.intern(&mut row)
+    }
+
+    /// The id here of a row from anywhere, less the `dead` entry facts.
+    pub fn import(&mut self, row: &RowRef<W>, dead: &SlotSet) -> RowId {
+        let plain = row.plain().iter().map(|&(word, bits)| (word, bits & !dead.of(word)));
+        let labelled = row.labelled().iter().filter(|entry| !dead.contains(entry.0));
+        self.intern_any(&mut Row {
+            plain: plain.filter(|word| word.1 != 0).collect(),
+            labelled: labelled.cloned().collect(),
+        })
+    }
+
+    /// The id of a row whose entries are in any order, if it has any.
+    pub fn intern_any(&mut self, row: &mut Row<W>) -> RowId {
+        if row.is_empty() { RowId::EMPTY } else { self.intern(row) }
+    }
+
+    /// Whether a stored row has one of these entry facts.
+    pub fn any_meets(&self, sources: &SlotSet) -> bool {
+        self.rows.iter().any(|row| RowRef::Stored(row).meets(sources))
     }
 
     /// The row with `weight` composed onto each of its functions.

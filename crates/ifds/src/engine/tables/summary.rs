@@ -1,11 +1,13 @@
 //! Summary edges: an instance's path edges to its exits, as its callers read them.
 
-use super::batch::{Batch, Part};
-use super::rows::{Rows, SharedRow};
+use super::batch::{Batch, Kinds, Part};
+use super::journal::Publication;
+use super::rows::{RowRef, Rows, SharedRow};
+use super::scatter::Scatter;
 use crate::engine::base::analysis::Weight;
-use crate::engine::base::ids::{ExitId, Slot, Word};
+use crate::engine::base::ids::{ExitId, RowId, Slot, Word};
 use crate::engine::base::table::Table;
-use crate::engine::base::words::{Cursor, OfWord, SlotSet};
+use crate::engine::base::words::{Cursor, OfWord, SlotSet, find};
 
 /// Counts an instance's changes to its summary edges, so that a caller can ask for the newer ones.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,12 +19,16 @@ pub struct Summary<W> {
     pub exits: Table<ExitId, SummaryEdges<W>>,
     /// It is of seeds, and every caller has been asked to take its unbalanced returns.
     pub returns_unbalanced: bool,
+    /// It has edges that the instance's tables did not give it, and that those must not replace.
+    pub is_primed: bool,
+    /// In the order of time. It is empty unless the solver can be updated.
+    pub journal: Vec<Publication<W>>,
 }
 
 impl<W> Default for Summary<W> {
     fn default() -> Self {
         let (version, exits) = Default::default();
-        Self { version, exits, returns_unbalanced: false }
+        Self { version, exits, returns_unbalanced: false, is_primed: false, journal: Vec::new() }
     }
 }
 
@@ -93,26 +99,110 @@ impl<W: Weight> Summary<W> {
     /// Records the path edges that have newly reached `exit`.
     pub fn add(&mut self, exit: ExitId, new: &Batch, rows: &Rows<W>) {
         self.version.0 += 1;
-        let (edges, version) = (self.exits.grown(exit), self.version);
+        let rows = new.rows().iter().map(|&row| rows.share(row));
+        self.exits.grown(exit).add(new.kinds(), rows, self.version);
+    }
+
+    /// Does once more what the journal has at `position`.
+    pub fn play(&mut self, position: usize) {
+        let Publication { exit, edges, .. } = &self.journal[position];
+        self.version.0 += 1;
+        self.exits.grown(*exit).add(edges.kinds(), edges.rows(), self.version);
+    }
+
+    /// Makes the edges those of the journal.
+    pub fn play_all(&mut self) {
+        self.exits = Table::default();
+        (0..self.journal.len()).for_each(|position| self.play(position));
+    }
+
+    /// Collects what `fresh` adds to the edges at `exit`, with the known rows united into its own.
+    pub fn news(&self, exit: ExitId, fresh: &Batch, rows: &mut Rows<W>, news: &mut Scatter<W>) {
+        let nothing = SummaryEdges::default();
+        let known = self.exits.get(exit).unwrap_or(&nothing);
+        for part @ &Part { word, kinds, .. } in fresh.parts() {
+            let there = known.kinds(word);
+            news.add_bits(
+                word,
+                kinds.zero & !there.zero,
+                kinds.diagonal & !(there.zero | there.diagonal),
+            );
+            for (slot, &row) in word.slots(kinds.rest).zip(fresh.rows_of(part)) {
+                if there.zero & slot.bit() == 0 && !known.covers(slot, &rows.get(row)) {
+                    let old = known.row(slot).map(|old| rows.import(&old, &SlotSet::default()));
+                    news.add_row(slot, rows.union(row, old.unwrap_or(RowId::EMPTY)));
+                }
+            }
+        }
+    }
+}
+
+impl<W: Weight> SummaryEdges<W> {
+    pub fn of(batch: &Batch, rows: &Rows<W>) -> Self {
+        let (mut edges, rows) = (Self::default(), batch.rows().iter().map(|&row| rows.share(row)));
+        edges.add(batch.kinds(), rows, Version(1));
+        edges
+    }
+
+    /// A row takes the place of the one that its fact had.
+    #[inline]
+    fn add(
+        &mut self,
+        parts: impl Iterator<Item = (Word, Kinds)>,
+        mut rows: impl Iterator<Item = SharedRow<W>>,
+        version: Version,
+    ) {
         let (mut in_words, mut in_rows) = (Cursor::default(), Cursor::default());
-        for part @ &Part { word, kinds, .. } in new.parts() {
+        for (word, kinds) in parts {
             if kinds.zero | kinds.diagonal != 0 {
                 let known = in_words
-                    .entry(&mut edges.words, word, || SummaryWord { word, ..Default::default() });
+                    .entry(&mut self.words, word, || SummaryWord { word, ..Default::default() });
                 known.zero.add(kinds.zero, version);
                 known.diagonal.add(kinds.diagonal, version);
                 known.diagonal.bits &= !known.zero.bits;
             }
             if kinds.rest != 0 {
-                let known = in_rows.entry(&mut edges.rows, word, || SummaryRows::new(word));
+                let known = in_rows.entry(&mut self.rows, word, || SummaryRows::new(word));
                 known.remove(kinds.zero);
-                for (slot, &row) in word.slots(kinds.rest).zip(new.rows_of(part)) {
-                    known.set(slot, rows.share(row), version);
+                for (slot, row) in word.slots(kinds.rest).zip(&mut rows) {
+                    known.set(slot, row, version);
                 }
-            } else if let Ok(at) = in_rows.seek(&edges.rows, word) {
-                edges.rows[at].remove(kinds.zero);
+            } else if let Ok(at) = in_rows.seek(&self.rows, word) {
+                self.rows[at].remove(kinds.zero);
             }
         }
+    }
+
+    pub fn kinds(&self, word: Word) -> Kinds {
+        let SummaryWord { zero, diagonal, .. } =
+            find(&self.words, word).copied().unwrap_or_default();
+        let rest = find(&self.rows, word).map_or(0, |rows| rows.targets.bits);
+        Kinds { zero: zero.bits, diagonal: diagonal.bits, rest }
+    }
+
+    fn row(&self, target: Slot) -> Option<RowRef<'_, W>> {
+        let of_word = find(&self.rows, target.word())?;
+        let bits = of_word.targets.bits;
+        (bits & target.bit() != 0).then(|| of_word.rows[target.rank(bits)].0.get())
+    }
+
+    /// Whether the edges to `target` other than zero's bit say all that `row` does.
+    pub fn covers(&self, target: Slot, row: &RowRef<W>) -> bool {
+        let known = self.row(target);
+        let has = |source: Slot, wanted: &W| {
+            let is_diagonal =
+                source == target && self.kinds(target.word()).diagonal & target.bit() != 0;
+            let own =
+                is_diagonal.then(|| if source == Slot::ZERO { W::to_any() } else { W::identity() });
+            let functions =
+                own.into_iter().chain(known.as_ref().and_then(|known| known.function(source)));
+            functions.reduce(|a, b| a.join(&b)).is_some_and(|function| function.covers(wanted))
+        };
+        let has_word = |&(word, bits): &(Word, u64)| {
+            let plain = known.as_ref().map_or(0, |known| known.plain_of(word));
+            word.slots(bits & !plain).all(|source| has(source, &W::identity()))
+        };
+        row.plain().iter().all(has_word) && row.labelled().iter().all(|edge| has(edge.0, &edge.1))
     }
 }
 

@@ -72,6 +72,24 @@ impl View {
         Self { zero, from_dead_ends: self.from_dead_ends && zero == Zero::Present, ..self }
     }
 
+    /// Equal for two views that give the same descents.
+    pub fn essentials(self) -> Self {
+        Self { covers_sites: self.covers_sites && self.from_dead_ends, ..self }
+    }
+
+    /// Whether paths can begin at `origin` in the graph as it is now.
+    pub fn is_origin<G: Supergraph>(self, graph: &G, origin: OriginOf<G>) -> bool {
+        procedure_at(graph, origin).is_ok_and(|procedure| match (origin, self.direction) {
+            (Origin::Called(node), Direction::Forward) => {
+                graph.entries(procedure).any(|entry| entry == node)
+            }
+            (Origin::Called(node), Direction::Backward) => {
+                graph.exits(procedure).any(|exit| exit == node)
+            }
+            _ => true,
+        })
+    }
+
     /// Whether calls have descents that they did not have in the `earlier` view.
     pub fn has_more_descents_than(self, earlier: Self) -> bool {
         self != earlier && self.from_dead_ends
