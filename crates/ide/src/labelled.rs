@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use ifds::engine::{Analysis, Image, Node, Seed, Value};
-use ifds::{Direction, Dispatch, Edge, Location, Source, Subsumption, Touched, Untouched};
+use ifds::{Direction, Dispatch, Edge, Inverse, Location, Source, Subsumption, Touched, Untouched};
 
 use crate::label::Label;
 use crate::{IdeProblem, Seeds, Sink};
@@ -74,6 +74,11 @@ impl<H: Deref<Target: IdeProblem + Sized>> Analysis for Labelled<H> {
     #[inline]
     fn subsumption(&self) -> Option<&dyn Subsumption<Self::Fact>> {
         self.0.as_subsumption()
+    }
+
+    #[inline]
+    fn inverse(&self) -> Option<&dyn Inverse<Node<Self>, Self::Fact>> {
+        self.0.as_inverse()
     }
 
     #[inline]

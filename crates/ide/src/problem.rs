@@ -3,8 +3,8 @@
 use std::hash::Hash;
 
 use ifds::{
-    Context, Direction, Dispatch, Edge, Location, Source, Subsumption, Supergraph, Touched,
-    Untouched,
+    Context, Direction, Dispatch, Edge, Inverse, Location, Source, Subsumption, Supergraph,
+    Touched, Untouched,
 };
 
 use crate::{MicroFunction, Seeds, Sink};
@@ -108,6 +108,11 @@ pub trait IdeProblem {
     fn hint(&self, edge: Edge<NodeOf<Self>>, touched: &mut Touched) -> Untouched {
         let _ = (edge, touched);
         Untouched::Unknown
+    }
+
+    /// Return `Some(self)` to let a [question](crate::Solver::ask) be answered by a search from its node.
+    fn as_inverse(&self) -> Option<&dyn Inverse<NodeOf<Self>, Self::Fact>> {
+        None
     }
 
     /// Return `Some(self)` to let facts choose callees.

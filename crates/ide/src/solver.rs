@@ -123,6 +123,58 @@ impl<P: IdeProblem> Solver<P> {
     }
 }
 
+/// Questions.
+impl<P: IdeProblem> Solver<P> {
+    /// The value of `fact` before `node`, or `None` if it does not hold, as a complete run would say.
+    /// See [`ifds::Solver::ask`].
+    ///
+    /// A value is a join over all paths, so the work ends early only at
+    /// [`Lattice::any`](crate::Lattice::any).
+    ///
+    /// # Errors
+    /// `node` is off the graph, or as [`run`](Self::run) if the fault is met before the answer.
+    pub fn ask(
+        &mut self,
+        node: NodeOf<P>,
+        fact: &P::Fact,
+    ) -> Result<Option<ValueOf<P>>, Error<NodeOf<P>>> {
+        Ok(self.ask_with(node, fact, &Options::new())?.expect("there is no limit to meet"))
+    }
+
+    /// As [`ask`](Self::ask), or else the limit of `options` that it met first.
+    ///
+    /// # Errors
+    /// As [`ask`](Self::ask).
+    pub fn ask_with(
+        &mut self,
+        node: NodeOf<P>,
+        fact: &P::Fact,
+        options: &Options,
+    ) -> Result<Result<Option<ValueOf<P>>, Stop>, Error<NodeOf<P>>> {
+        self.engine.ask(node, fact, options, &OneThread)
+    }
+
+    /// As [`ask_with`](Self::ask_with), with several threads for the run. The search has one.
+    ///
+    /// # Errors
+    /// As [`ask`](Self::ask).
+    pub fn ask_parallel(
+        &mut self,
+        node: NodeOf<P>,
+        fact: &P::Fact,
+        options: &Options,
+        threads: NonZeroUsize,
+    ) -> Result<Result<Option<ValueOf<P>>, Stop>, Error<NodeOf<P>>>
+    where
+        P: IdeProblem<Fact: Send + Sync, Function: Send + Sync> + Sync,
+        ValueOf<P>: Send + Sync,
+        NodeOf<P>: Send + Sync,
+        ProcedureOf<P>: Send + Sync,
+    {
+        self.engine.ask(node, fact, options, &Threads::new(threads, options))
+    }
+}
+
 /// Updates.
 impl<P: IdeProblem> Solver<P> {
     /// Says that the problem has changed: its seeds, and the procedures that were edited, added or

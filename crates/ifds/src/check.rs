@@ -11,7 +11,7 @@ use crate::{Fault, IfdsProblem, Options};
 /// It solves the problem without hints, so give it small programs, or limits in `options`.
 ///
 /// # Errors
-/// The smallest case seen of a hint that disagrees with its flow function, of a flow function
+/// The smallest case seen of a hint or an inverse that disagrees with its flow function, of a flow function
 /// or a dispatch that answers differently on a second call, or of a subsumption in which the problem
 /// is not monotone. Also if the problem cannot be solved to the end.
 pub fn check<P: IfdsProblem<Fact: Debug>>(problem: &P, options: &Options) -> Result<(), Fault> {

@@ -2,6 +2,32 @@
 
 use crate::{Edge, Sink, Source};
 
+/// The flow functions, read from result to source. With it [`Solver::ask`](crate::Solver::ask)
+/// searches from the question to the seeds. Opt in with [`as_inverse`](crate::IfdsProblem::as_inverse).
+///
+/// The graph must list [`callers`](crate::Supergraph::callers). The flow functions are then also given
+/// facts that may not hold at their edge. [`check`](crate::check) tests the inverse against them.
+///
+/// ```
+/// # use ifds::{Edge, Inverse};
+/// /// The statement at each node is `target = source`.
+/// struct Copies(Vec<(char, char)>);
+///
+/// impl Inverse<usize, char> for Copies {
+///     fn sources(&self, edge: Edge<usize>, fact: &char, out: &mut Vec<char>) {
+///         let (target, source) = self.0[edge.source()];
+///         out.extend((*fact == target).then_some(source));
+///     }
+/// }
+/// ```
+pub trait Inverse<N, F> {
+    /// Appends at least the other facts that the flow function of `edge` maps to `fact`.
+    ///
+    /// The solver puts each to that function, and zero and `fact` itself too. So listing too many
+    /// costs only time.
+    fn sources(&self, edge: Edge<N>, fact: &F, out: &mut Vec<F>);
+}
+
 /// Callees that depend on the fact. Opt in with [`as_dispatch`](crate::IfdsProblem::as_dispatch).
 ///
 /// Only the fact that chooses a callee enters it, and zero if that fact has it along. What the

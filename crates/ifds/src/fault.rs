@@ -36,4 +36,6 @@ pub enum FaultKind {
     Unsolved,
     /// A [`Subsumption`](crate::Subsumption) is not transitive, or the problem is not monotone in it.
     WrongSubsumption,
+    /// An [`Inverse`](crate::Inverse) leaves out a fact, and so can turn a yes into a no.
+    WrongInverse,
 }

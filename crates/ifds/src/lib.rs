@@ -43,7 +43,7 @@ pub use check::check;
 pub use context::Context;
 pub use drawing::{DebugNames, Drawing, DrawingTooLarge, Names};
 pub use error::{Error, FlowError};
-pub use extensions::{CallerAware, Dispatch, Subsumption};
+pub use extensions::{CallerAware, Dispatch, Inverse, Subsumption};
 pub use facts::Facts;
 pub use fault::{Fault, FaultKind};
 pub use graph::{Direction, Edge, Supergraph};

@@ -135,7 +135,7 @@ pub enum Stop {
     StepLimit,
     /// It met [`Options::max_memory`].
     MemoryLimit,
-    /// A [`Solver`](crate::Solver) has seeds or additions that it has not run on.
+    /// A [`Solver`](crate::Solver) has seeds, additions or an update that it has not run on to the end.
     NotRun,
     /// A run of a [`Solver`](crate::Solver) ended in an error or a panic.
     Failed,

@@ -3,8 +3,8 @@
 use std::hash::Hash;
 
 use crate::{
-    CallerAware, Context, Direction, Dispatch, Edge, Location, Seeds, Sink, Source, Subsumption,
-    Supergraph, Touched, Untouched,
+    CallerAware, Context, Direction, Dispatch, Edge, Inverse, Location, Seeds, Sink, Source,
+    Subsumption, Supergraph, Touched, Untouched,
 };
 
 /// The node type of a problem's graph.
@@ -105,6 +105,11 @@ pub trait IfdsProblem {
     fn hint(&self, edge: Edge<NodeOf<Self>>, touched: &mut Touched) -> Untouched {
         let _ = (edge, touched);
         Untouched::Unknown
+    }
+
+    /// Return `Some(self)` to let a [question](crate::Solver::ask) be answered by a search from its node.
+    fn as_inverse(&self) -> Option<&dyn Inverse<NodeOf<Self>, Self::Fact>> {
+        None
     }
 
     /// Return `Some(self)` to let facts choose callees.

@@ -19,6 +19,7 @@ use crate::collections::{IndexMap, IndexSet};
 /// let second = Relation::identity().flow('y', 'x').kill('y');
 ///
 /// let both = first.then(&second);
+/// assert!(second.sources(&'x').eq([&'y']));
 /// assert_eq!(both.apply([]), ['x']);
 /// assert_eq!(both.apply(['x', 'y']), ['x']);
 /// assert_eq!(both, Relation::identity().generate('x').kill('y'));
@@ -61,6 +62,15 @@ impl<F: Clone + Eq + Hash> Relation<F> {
     pub fn image<'a>(&'a self, source: Source<'a, F>) -> impl Iterator<Item = &'a F> {
         let listed = source.fact().map_or(Some(&self.generated), |fact| self.images.get(fact));
         listed.into_iter().flatten().chain(source.fact().filter(|_| listed.is_none()))
+    }
+
+    /// The other facts that have an edge to `fact`, as an [`Inverse`](crate::Inverse) lists them.
+    pub fn sources<'a>(&'a self, fact: &'a F) -> impl Iterator<Item = &'a F> {
+        let edges = self
+            .images
+            .iter()
+            .filter(move |(source, image)| *source != fact && image.contains(fact));
+        edges.map(|edge| edge.0)
     }
 
     /// The facts that hold afterwards if `facts` hold before, each once.

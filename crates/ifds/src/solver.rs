@@ -119,6 +119,63 @@ impl<P: IfdsProblem> Solver<P> {
     }
 }
 
+/// Questions.
+impl<P: IfdsProblem> Solver<P> {
+    /// Whether `fact` holds before `node`, as a complete run would say, without that run if it can.
+    /// After a yes, [`witness`](Self::witness) and [`trace`](Self::trace) say why.
+    ///
+    /// With an [`Inverse`](crate::Inverse) it searches from `node` to the seeds, and later questions
+    /// reuse what it finds. A long search takes turns with an ordinary run, so that any number of
+    /// questions costs at most about one and a half runs. With no inverse, with another extension, or
+    /// after call edges or facts were added, there is only the run, which stops at a yes.
+    ///
+    /// ```
+    #[doc = include_str!("../examples/questions.rs")]
+    /// ```
+    ///
+    /// # Errors
+    /// `node` is off the graph, or as [`run`](Self::run) if the fault is met before the answer.
+    pub fn ask(&mut self, node: NodeOf<P>, fact: &P::Fact) -> Result<bool, Error<NodeOf<P>>> {
+        Ok(self.ask_with(node, fact, &Options::new())?.expect("there is no limit to meet"))
+    }
+
+    /// As [`ask`](Self::ask), or else the limit of `options` that it met first.
+    ///
+    /// # Errors
+    /// As [`ask`](Self::ask).
+    pub fn ask_with(
+        &mut self,
+        node: NodeOf<P>,
+        fact: &P::Fact,
+        options: &Options,
+    ) -> Result<Result<bool, Stop>, Error<NodeOf<P>>> {
+        self.engine
+            .ask(node, fact, options, &OneThread)
+            .map(|answer| answer.map(|value| value.is_some()))
+    }
+
+    /// As [`ask_with`](Self::ask_with), with several threads for the run. The search has one.
+    ///
+    /// # Errors
+    /// As [`ask`](Self::ask).
+    pub fn ask_parallel(
+        &mut self,
+        node: NodeOf<P>,
+        fact: &P::Fact,
+        options: &Options,
+        threads: NonZeroUsize,
+    ) -> Result<Result<bool, Stop>, Error<NodeOf<P>>>
+    where
+        P: IfdsProblem<Fact: Send + Sync> + Sync,
+        NodeOf<P>: Send + Sync,
+        ProcedureOf<P>: Send + Sync,
+    {
+        self.engine
+            .ask(node, fact, options, &Threads::new(threads, options))
+            .map(|answer| answer.map(|value| value.is_some()))
+    }
+}
+
 /// Updates.
 impl<P: IfdsProblem> Solver<P> {
     /// Says that the problem has changed: its seeds, and the procedures that were edited, added or

@@ -15,3 +15,11 @@ pub struct Step<N, F> {
     /// The fact that holds before it, or `None` for zero.
     pub fact: Option<F>,
 }
+
+/// How much of a witness is wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    Whole,
+    /// From where the fact arises, passing over the calls that hand it back unchanged.
+    Trace,
+}

@@ -4,8 +4,8 @@ use std::ops::Deref;
 
 use crate::engine::{Analysis, Image, Node, Seed};
 use crate::{
-    Direction, Dispatch, Edge, IfdsProblem, Location, Seeds, Sink, Source, Subsumption, Touched,
-    Untouched,
+    Direction, Dispatch, Edge, IfdsProblem, Inverse, Location, Seeds, Sink, Source, Subsumption,
+    Touched, Untouched,
 };
 
 /// Every edge has the same, empty weight. `H` holds the problem: a reference or a box.
@@ -74,6 +74,11 @@ impl<H: Deref<Target: IfdsProblem + Sized>> Analysis for Unweighted<H> {
     #[inline]
     fn subsumption(&self) -> Option<&dyn Subsumption<Self::Fact>> {
         self.0.as_subsumption()
+    }
+
+    #[inline]
+    fn inverse(&self) -> Option<&dyn Inverse<Node<Self>, Self::Fact>> {
+        self.0.as_inverse()
     }
 
     #[inline]

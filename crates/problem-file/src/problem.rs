@@ -1,8 +1,10 @@
 //! A problem file behind the public solver trait.
 
-use ifds::{Edge, Graph, IfdsProblem, Location, NodeId, Seeds, Sink, Source, Touched, Untouched};
+use ifds::{
+    Edge, Graph, IfdsProblem, Inverse, Location, NodeId, Seeds, Sink, Source, Touched, Untouched,
+};
 
-use crate::file::EdgeRelation;
+use crate::file::{EdgeKey, EdgeRelation};
 use crate::hints::Hints;
 use crate::{FactId, ProblemFile, Revision};
 
@@ -20,6 +22,19 @@ impl<'f> Problem<'f> {
 }
 
 impl ProblemFile {
+    #[inline]
+    fn sources(&self, edge: Edge<NodeId>, fact: FactId, out: &mut Vec<FactId>) {
+        let outline = self.outlines.get(EdgeKey::of(edge).0.index());
+        if outline.is_some_and(|outline| outline.made & fact.short_signature() != 0)
+            && let Some(relation) = self.relation(edge)
+        {
+            let [_, sources, targets] = relation.parts(&self.items);
+            out.extend(
+                sources.iter().zip(targets).filter(|flow| *flow.1 == fact).map(|flow| *flow.0),
+            );
+        }
+    }
+
     #[inline(always)]
     fn flow(&self, edge: Edge<NodeId>, fact: Source<FactId>, out: &mut Sink<FactId>) {
         let ProblemFile { items, filters, sets, .. } = self;
@@ -70,6 +85,12 @@ impl ProblemFile {
 /// The two differ only in how they hold the file.
 macro_rules! problem {
     ($owner:ty) => {
+        impl Inverse<NodeId, FactId> for $owner {
+            fn sources(&self, edge: Edge<NodeId>, fact: &FactId, out: &mut Vec<FactId>) {
+                self.file.sources(edge, *fact, out);
+            }
+        }
+
         impl IfdsProblem for $owner {
             type Graph = Graph;
             type Fact = FactId;
@@ -133,6 +154,10 @@ macro_rules! problem {
                 out: &mut Sink<FactId>,
             ) {
                 self.file.flow(Edge::CallToReturn { call, site }, fact, out);
+            }
+
+            fn as_inverse(&self) -> Option<&dyn Inverse<NodeId, FactId>> {
+                self.hints.is_some().then_some(self)
             }
 
             fn unbalanced_returns(&self) -> bool {

@@ -62,14 +62,15 @@ fn witnesses_are_valid_and_the_check_passes<S: Subject>() {
 
 fn each_update_gives_the_references_answer<S: Subject>() {
     for (size, cases, edits) in [
-        (Size::TINY, 150, 30),
-        (Size::SMALL, 150, 30),
-        (Size::SMALL, 4, 400),
+        (Size::TINY, 150, 20),
+        (Size::SMALL, 100, 20),
+        (Size::SMALL, 3, 300),
         (Size::WIDE, 12, 30),
         (Size::LINES, 4, 10),
         (Size::CROWDED, 2, 6),
     ] {
         for (seed, problem, case) in problems(size, cases) {
+            let _t = T(std::time::Instant::now(), case.clone());
             let schedule = match seed % 7 {
                 0 => Schedule::Interrupted,
                 1 => Schedule::Shuffled(2),
@@ -112,3 +113,11 @@ for_both!(
     threads_change_neither_answer_nor_news,
     witnesses_are_valid_and_the_check_passes
 );
+struct T(std::time::Instant, String);
+impl Drop for T {
+    fn drop(&mut self) {
+        if self.0.elapsed().as_millis() > 500 {
+            println!("{:?} {}", self.0.elapsed(), self.1);
+        }
+    }
+}

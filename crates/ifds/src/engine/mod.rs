@@ -8,6 +8,7 @@
 
 mod audit;
 mod base;
+mod demand;
 mod plan;
 mod query;
 mod solve;
@@ -20,7 +21,6 @@ pub use self::base::analysis::{Analysis, Node, Procedure, Value, Weight, call_of
 pub use self::query::environment::Environment;
 pub use self::query::snapshot::Side;
 pub use self::query::summaries::SummaryEntry;
-pub use self::query::witness::Detail;
 pub use self::solve::engine::Engine;
 pub use self::solve::threads::{OneThread, Threads};
 pub use self::view::bodies::{Bodies, Outgoing};
@@ -28,3 +28,4 @@ pub use self::view::direction::{DescentOf, OriginOf, View, next_nodes};
 pub use crate::context::{Origin, Zero};
 pub use crate::seeds::Seed;
 pub use crate::sink::Image;
+pub use crate::step::Detail;

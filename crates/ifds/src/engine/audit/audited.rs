@@ -8,8 +8,8 @@ use crate::engine::base::analysis::{Analysis, Node, Value, Weight};
 use crate::seeds::Seed;
 use crate::sink::Image;
 use crate::{
-    Direction, Dispatch, Edge, Fault, FaultKind, FlowError, Location, Source, Subsumption, Touched,
-    Untouched,
+    Direction, Dispatch, Edge, Fault, FaultKind, FlowError, Inverse, Location, Source, Subsumption,
+    Touched, Untouched,
 };
 
 pub type Merged<A> = IndexMap<<A as Analysis>::Fact, <A as Analysis>::Weight>;
@@ -65,6 +65,7 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Audited<'_, A> {
         } else if let Source::Fact(fact) = fact {
             if flow.1.is_none() {
                 self.check_hint(edge, fact, &image);
+                self.check_inverse(edge, fact, &image);
             }
             if self.analysis.subsumption().is_some() {
                 self.flows.borrow_mut().entry(flow).or_default().insert(fact.clone());
@@ -82,6 +83,21 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Audited<'_, A> {
 
     pub fn show(image: &Merged<A>) -> String {
         if A::Weight::TRIVIAL { format!("{:?}", image.keys()) } else { format!("{image:?}") }
+    }
+
+    fn check_inverse(&self, edge: Edge<Node<A>>, fact: &A::Fact, image: &Merged<A>) {
+        let Some(inverse) = self.analysis.inverse() else { return };
+        for target in image.keys().filter(|&target| target != fact) {
+            let mut sources = Vec::new();
+            inverse.sources(edge, target, &mut sources);
+            if !sources.contains(fact) {
+                self.report(sources.len(), FaultKind::WrongInverse, || {
+                    format!(
+                        "{edge} maps {fact:?} to {target:?}, but the inverse gives only {sources:?}"
+                    )
+                });
+            }
+        }
     }
 
     fn check_hint(&self, edge: Edge<Node<A>>, fact: &A::Fact, image: &Merged<A>) {
@@ -190,6 +206,10 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Analysis for &Audited<'_, A> {
 
     fn subsumption(&self) -> Option<&dyn Subsumption<A::Fact>> {
         self.analysis.subsumption()
+    }
+
+    fn inverse(&self) -> Option<&dyn Inverse<Node<A>, A::Fact>> {
+        None
     }
 
     fn is_caller_aware(&self) -> bool {

@@ -6,7 +6,8 @@ use crate::hints::Promise;
 use crate::seeds::Seed;
 use crate::sink::Image;
 use crate::{
-    Direction, Dispatch, Edge, Error, Location, Source, Subsumption, Supergraph, Touched, Untouched,
+    Direction, Dispatch, Edge, Error, Inverse, Location, Source, Subsumption, Supergraph, Touched,
+    Untouched,
 };
 
 pub type Node<A> = <<A as Analysis>::Graph as Supergraph>::Node;
@@ -47,6 +48,7 @@ pub trait Analysis {
     fn hint(&self, edge: Edge<Node<Self>>, touched: &mut Touched) -> Untouched;
     fn dispatch(&self) -> Option<&dyn Dispatch<Node<Self>, Self::Fact>>;
     fn subsumption(&self) -> Option<&dyn Subsumption<Self::Fact>>;
+    fn inverse(&self) -> Option<&dyn Inverse<Node<Self>, Self::Fact>>;
     fn is_caller_aware(&self) -> bool;
     fn reads_caller(&self, call: Node<Self>) -> bool;
     /// As `flow`, for an ascent to a call that reads its caller.

@@ -72,6 +72,12 @@ ids! {
     /// A fact's bit in an instance. Even words hold the global facts, whose slots are the same in
     /// every instance; odd words hold the instance's own. Either kind so grows without moving the other.
     Slot,
+    /// A way into a vertex, for a search against the flow.
+    ArrivalId,
+    /// A fact at a vertex that such a search has come to.
+    StateId,
+    /// The path that such a search has found for a question.
+    ProofId,
     /// A moment in the history that an update goes through again.
     Tick,
     /// Sixty-four slots.

@@ -28,6 +28,12 @@ impl Slot {
         (self.0 / 128 * 64 + self.0 % 64) as usize
     }
 
+    /// The slot with this [`position`](Self::position).
+    #[inline]
+    pub fn at(position: u32, is_global: bool) -> Self {
+        Word(position / 64 * 2 + u32::from(!is_global)).slot(position % 64)
+    }
+
     /// How many of `bits` come before this slot's.
     #[inline(always)]
     pub fn rank(self, bits: u64) -> usize {

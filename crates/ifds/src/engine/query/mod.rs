@@ -1,5 +1,6 @@
 //! Reads the tables: facts at a node, summaries and witnesses.
 
+pub mod ask;
 pub mod differences;
 pub mod environment;
 pub mod from_seeds;

@@ -10,7 +10,6 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::hops::{Hop, Return, State, SummaryId};
-use super::witness::Detail;
 use crate::collections::{HashMap, IndexMap};
 use crate::engine::base::analysis::Analysis;
 use crate::engine::base::ids::{SearchId, Slot};
@@ -18,6 +17,7 @@ use crate::engine::base::table::Table;
 use crate::engine::plan::blocks::ORIGIN;
 use crate::engine::solve::engine::Engine;
 use crate::engine::tables::lineage::{Distances, Lineage};
+use crate::step::Detail;
 
 /// A hop costs 1. To look into a callee opens a search of its own.
 const INTO_CALLEE: u64 = 20;

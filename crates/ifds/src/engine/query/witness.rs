@@ -13,15 +13,8 @@ use crate::engine::base::ids::{InstanceId, LinkId, Slot, Word};
 use crate::engine::plan::blocks::{ORIGIN, Place};
 use crate::engine::solve::engine::Engine;
 use crate::engine::tables::instance::Planned;
+use crate::step::Detail;
 use crate::{Edge, Source, Step, Supergraph};
-
-/// How much of a witness is wanted.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Detail {
-    Whole,
-    /// From where the fact arises, passing over the calls that hand it back unchanged.
-    Trace,
-}
 
 enum Piece<'e, A: Analysis> {
     Hop(Hop),
@@ -48,13 +41,29 @@ pub struct Witness<'e, A: Analysis> {
 }
 
 impl<A: Analysis> Engine<A> {
+    /// From the search that answered a question, or else from the tables.
     pub fn witness(
         &self,
         node: Node<A>,
         fact: Source<A::Fact>,
         detail: Detail,
+    ) -> Option<impl Iterator<Item = Step<Node<A>, A::Fact>> + use<'_, A>> {
+        let demand = self.inquiry.as_ref().and_then(|inquiry| inquiry.demand.as_ref());
+        let found =
+            demand.and_then(|demand| demand.witness(self.analysis(), node, fact.fact(), detail));
+        let rebuilt =
+            if found.is_none() { Some(self.rebuilt_witness(node, fact, detail)?) } else { None };
+        Some(found.into_iter().flatten().chain(rebuilt.into_iter().flatten()))
+    }
+
+    fn rebuilt_witness(
+        &self,
+        node: Node<A>,
+        fact: Source<A::Fact>,
+        detail: Detail,
     ) -> Option<Witness<'_, A>> {
-        let procedure = self.planner.graph().procedure_of(node).filter(|_| self.is_settled())?;
+        let has_witnesses = self.is_settled() || self.inquiry.is_some();
+        let procedure = self.planner.graph().procedure_of(node).filter(|_| has_witnesses)?;
         let fact = match fact {
             Source::Zero => None,
             Source::Fact(fact) => Some(self.listed_fact(node, fact)?),

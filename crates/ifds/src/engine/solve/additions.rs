@@ -141,7 +141,7 @@ impl<A: Analysis> Engine<A> {
         }
     }
 
-    fn refuse_if_failed(&self) -> Outcome<A> {
+    pub(crate) fn refuse_if_failed(&self) -> Outcome<A> {
         if let Ending::Failed(error) = &self.ending { Err(error.clone()) } else { Ok(()) }
     }
 }

@@ -11,8 +11,16 @@ use crate::{Options, Progress, Stop};
 const STEPS_PER_CHECK: u64 = 256;
 const STEPS_PER_REPORT: u64 = 4096;
 
+/// When a run stops although it has met no limit.
+#[derive(Clone, Copy)]
+pub enum Pause {
+    At(Instant),
+    AfterSteps(u64),
+}
+
 pub struct Control<'o> {
     pub options: &'o Options,
+    pub pause: Option<Pause>,
     started: Instant,
     steps: AtomicU64,
     memory: AtomicUsize,
@@ -22,12 +30,34 @@ pub struct Control<'o> {
 impl<'o> Control<'o> {
     pub fn new(options: &'o Options, started: Instant, memory: usize) -> Self {
         let (steps, stop) = Default::default();
-        Self { options, started, steps, memory: AtomicUsize::new(memory), stop }
+        Self { options, pause: None, started, steps, memory: AtomicUsize::new(memory), stop }
+    }
+
+    pub fn started(&self) -> Instant {
+        self.started
     }
 
     /// Says that the tables now take this much.
     pub fn set_memory(&self, bytes: usize) {
         self.memory.store(bytes, Relaxed);
+    }
+
+    pub fn add_steps(&self, steps: u64) {
+        self.steps.fetch_add(steps, Relaxed);
+    }
+
+    /// Ends a pause.
+    pub fn go_on(&mut self) {
+        self.pause = None;
+        if self.stop() == Some(Stop::NotRun) {
+            self.stop.take();
+        }
+    }
+
+    /// The limit that has been met by now, if any.
+    pub fn stop_now(&self) -> Option<Stop> {
+        self.check();
+        self.stop()
     }
 
     pub fn steps(&self) -> u64 {
@@ -49,6 +79,11 @@ impl<'o> Control<'o> {
             Stop::StepLimit
         } else if max_memory.is_some_and(|limit| self.memory.load(Relaxed) >= limit) {
             Stop::MemoryLimit
+        } else if self.pause.is_some_and(|pause| match pause {
+            Pause::At(time) => Instant::now() >= time,
+            Pause::AfterSteps(steps) => self.steps() >= steps,
+        }) {
+            Stop::NotRun
         } else {
             return self.stop.get().is_none();
         };
@@ -68,7 +103,9 @@ pub struct Meter<'a> {
 
 impl<'a> Meter<'a> {
     pub fn new(control: &'a Control<'a>, scheduler: &'a Scheduler) -> Self {
-        let steps_per_check = if control.options.max_steps.is_some() { 1 } else { STEPS_PER_CHECK };
+        let counts_steps = control.options.max_steps.is_some()
+            || matches!(control.pause, Some(Pause::AfterSteps(_)));
+        let steps_per_check = if counts_steps { 1 } else { STEPS_PER_CHECK };
         Self { control, scheduler, unreported_steps: 0, unreported_bytes: 0, steps_per_check }
     }
 
@@ -111,6 +148,6 @@ impl<'a> Meter<'a> {
 
 impl Drop for Meter<'_> {
     fn drop(&mut self) {
-        self.control.steps.fetch_add(self.unreported_steps, Relaxed);
+        self.control.add_steps(self.unreported_steps);
     }
 }

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::agenda::{Agenda, Phase};
 use super::control::Control;
+use super::inquiry::Inquiry;
 use super::previous::Previous;
 use super::schedule::Scheduler;
 use super::tabulate::Tabulation;
@@ -83,6 +84,8 @@ pub struct Engine<A: Analysis> {
     pub(crate) first_census: Option<usize>,
     /// Only once the client has asked which results differ.
     pub(crate) digests: Option<Box<Digests<A>>>,
+    /// Only between questions, while the tables are not complete.
+    pub(crate) inquiry: Option<Box<Inquiry<A>>>,
 }
 
 /// Empties the tables after an error or a panic. Path edges were on their way when it struck, so
@@ -120,6 +123,7 @@ impl<A: Analysis> Engine<A> {
             previous: None,
             first_census: None,
             digests: None,
+            inquiry: None,
         }
     }
 
@@ -129,7 +133,7 @@ impl<A: Analysis> Engine<A> {
     }
 
     pub fn analysis_mut(&mut self) -> &mut A {
-        self.may_have_grown = true;
+        (self.may_have_grown, self.inquiry) = (true, None);
         &mut self.planner.analysis
     }
 
@@ -178,14 +182,21 @@ impl<A: Analysis> Engine<A> {
 
     /// Does the work that is waiting. An error leaves no results, and every later run gives it again.
     pub fn run(&mut self, options: &Options, executor: &impl Executor<A>) -> Outcome<A> {
-        if let Ending::Failed(error) = &self.ending {
-            return Err(error.clone());
-        }
+        self.inquiry = None;
+        self.run_under(&Control::new(options, Instant::now(), self.bytes), executor)
+    }
+
+    pub(crate) fn run_under(
+        &mut self,
+        control: &Control,
+        executor: &impl Executor<A>,
+    ) -> Outcome<A> {
+        self.refuse_if_failed()?;
         self.ending = Ending::Failed(Error::Panicked);
         self.predecessors.take();
         self.lineage.take();
         let run = Run(self);
-        let outcome = run.0.run_phases(options, executor);
+        let outcome = run.0.run_phases(control, executor);
         let stop = outcome.inspect_err(|error| run.0.ending = Ending::Failed(error.clone()))?;
         tracing::debug!(?stop, instances = run.0.instances.all.len(), "run ended");
         run.0.ending = stop.map_or(Ending::Complete, Ending::Stopped);
@@ -194,22 +205,24 @@ impl<A: Analysis> Engine<A> {
 
     fn run_phases(
         &mut self,
-        options: &Options,
+        control: &Control,
         executor: &impl Executor<A>,
     ) -> Outcome<A, Option<Stop>> {
-        let started = Instant::now();
-        let control = Control::new(options, started, self.bytes);
         self.return_from_roots()?;
         if let Some(previous) = self.previous.take() {
-            self.repair(*previous, executor, &control);
+            self.repair(*previous, executor, control);
         }
-        self.run_phase(Phase::Tabulate, executor, &control)?;
+        self.run_phase(Phase::Tabulate, executor, control)?;
         if self.agenda.is_done(Phase::Tabulate) {
-            self.run_phase(Phase::Evaluate, executor, &control)?;
+            self.run_phase(Phase::Evaluate, executor, control)?;
         } else {
             // A stopped phase I would be of no use without its values.
-            let unlimited = Options::new().max_rises(options.max_rises);
-            self.run_phase(Phase::Evaluate, executor, &Control::new(&unlimited, started, 0))?;
+            let unlimited = Options::new().max_rises(control.options.max_rises);
+            self.run_phase(
+                Phase::Evaluate,
+                executor,
+                &Control::new(&unlimited, control.started(), 0),
+            )?;
         }
         let is_complete =
             self.agenda.is_done(Phase::Tabulate) && self.agenda.is_done(Phase::Evaluate);

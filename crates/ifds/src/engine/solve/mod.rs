@@ -8,6 +8,7 @@ pub mod carry;
 pub mod control;
 pub mod dispatch;
 pub mod engine;
+pub mod inquiry;
 pub mod learn;
 pub mod newcomers;
 pub mod order;

@@ -45,6 +45,7 @@ impl<A: Analysis> Engine<A> {
         swap(&mut self.roots_returned, &mut stash.roots_returned);
         swap(&mut self.agenda, &mut stash.agenda);
         swap(&mut self.bytes, &mut stash.bytes);
+        self.inquiry = None;
         self.with_news.clear();
         self.predecessors.take();
         self.lineage.take();

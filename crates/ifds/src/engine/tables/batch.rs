@@ -6,7 +6,7 @@ use crate::engine::base::ids::{RowId, Slot, Word};
 use crate::engine::base::words::{OfWord, count, runs};
 
 /// The path edges to the facts of one word. An edge from zero subsumes all others to its fact.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Kinds {
     pub zero: u64,
     /// From the entry fact with the same slot.
@@ -103,28 +103,6 @@ impl Batch {
                 [only, ..] if run.is_power_of_two() => self.rows.push(only),
                 ref rows => self.rows.extend_from_slice(&rows[..count(run)]),
             }
-        }
-    }
-
-    /// Appends what is left of `kinds` without the `dead` diagonal edges, and with the rows that
-    /// `row_of` gives, which may be empty.
-    pub fn push_remains(
-        &mut self,
-        word: Word,
-        mut kinds: Kinds,
-        dead: u64,
-        mut row_of: impl FnMut(Slot) -> RowId,
-    ) {
-        let first_row = self.rows.len() as u32;
-        kinds.diagonal &= !dead;
-        for slot in word.slots(kinds.rest) {
-            match row_of(slot) {
-                RowId::EMPTY => kinds.rest &= !slot.bit(),
-                row => self.rows.push(row),
-            }
-        }
-        if kinds.all() != 0 {
-            self.parts.push(Part { word, kinds, first_row });
         }
     }
 

@@ -1,10 +1,10 @@
 //! Path edges that outlast the tables that they came from.
 
 use super::batch::{Batch, Kinds};
-use super::rows::{Rows, SharedRow};
+use super::rows::{Loss, Rows, SharedRow};
 use super::summary::SummaryEdges;
 use crate::engine::base::analysis::Weight;
-use crate::engine::base::ids::{RowId, Slot, Word};
+use crate::engine::base::ids::{RowId, Word};
 use crate::engine::base::words::SlotSet;
 
 /// A batch that has its rows with it.
@@ -54,19 +54,30 @@ impl<W: Weight> Bundle<W> {
         }
     }
 
-    /// Drops the path edges from the `dead` entry facts. Returns whether there were any.
-    pub fn forget(&mut self, dead: &SlotSet, rows: &mut Rows<W>) -> bool {
-        let has_dead = |(word, kinds): (Word, Kinds)| kinds.diagonal & dead.of(word) != 0;
-        if !self.kinds().any(has_dead) && !self.rows.iter().any(|row| row.get().meets(dead)) {
+    /// Returns whether there were any such path edges.
+    pub fn forget(&mut self, Loss { sources, targets }: Loss, rows: &mut Rows<W>) -> bool {
+        let left_of = |(word, kinds): (Word, Kinds)| {
+            Kinds { diagonal: kinds.diagonal & !sources.of(word), ..kinds }.only(!targets.of(word))
+        };
+        let loses_sources = |row: &SharedRow<W>| !sources.is_empty() && row.get().meets(sources);
+        if self.kinds().all(|part| left_of(part) == part.1) && !self.rows.iter().any(loses_sources)
+        {
             return false;
         }
-        let (mut batch, mut old_rows) = (Batch::default(), self.rows.iter());
+        let (mut old_rows, mut parts, mut new_rows) = (self.rows(), Vec::new(), Vec::new());
         for (word, kinds) in self.kinds() {
-            let row_of =
-                |_: Slot| old_rows.next().map_or(RowId::EMPTY, |row| rows.import(&row.get(), dead));
-            batch.push_remains(word, kinds, dead.of(word), row_of);
+            let mut left = left_of((word, kinds));
+            for (slot, row) in word.slots(kinds.rest).zip(&mut old_rows) {
+                match loses_sources(&row).then(|| rows.import(&row.get(), sources)) {
+                    _ if left.rest & slot.bit() == 0 => {}
+                    Some(RowId::EMPTY) => left.rest &= !slot.bit(),
+                    smaller => new_rows.push(smaller.map_or(row, |smaller| rows.share(smaller))),
+                }
+            }
+            parts.extend((left.all() != 0).then_some((word, left)));
         }
-        *self = Self::of(&batch, rows);
+        drop(old_rows);
+        *self = Self { parts: parts.into(), rows: new_rows.into() };
         true
     }
 

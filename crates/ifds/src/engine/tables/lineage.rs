@@ -70,6 +70,37 @@ impl Lineage {
         }
     }
 
+    pub fn facts(&self) -> usize {
+        self.facts
+    }
+
+    /// `None` for a fact that was numbered after the lineage was made.
+    pub fn find(&self, instance: InstanceId, slot: Slot) -> Option<FactId> {
+        let start = |instance| self.first_local.get(instance).map(|&first| first as usize);
+        let (first, next) = match slot.is_global() {
+            true => (0, start(InstanceId(0))),
+            false => (start(instance)?, start(InstanceId(instance.0 + 1))),
+        };
+        (first + slot.position() < next.unwrap_or(self.facts)).then(|| self.id(instance, slot))
+    }
+
+    /// For a global fact the instance is any.
+    pub fn fact(&self, id: FactId) -> (InstanceId, Slot) {
+        let first_local = &self.first_local[self.first_local.ids()];
+        match first_local.partition_point(|&first| first <= id.0).checked_sub(1) {
+            Some(instance) => {
+                (InstanceId::new(instance), Slot::at(id.0 - first_local[instance], false))
+            }
+            None => (InstanceId::default(), Slot::at(id.0, true)),
+        }
+    }
+
+    /// Those that arise from `fact` in one step.
+    pub fn next(&self, fact: FactId) -> impl Iterator<Item = FactId> {
+        let edges = &self.edges[self.edges.partition_point(|edge| edge.0 < fact)..];
+        edges.iter().take_while(move |edge| edge.0 == fact).map(|edge| edge.1)
+    }
+
     pub fn edges(&self) -> usize {
         self.edges.len()
     }
@@ -84,8 +115,7 @@ impl Lineage {
         let mut queue = VecDeque::from([self.id(instance, source)]);
         changes[queue[0]] = 0;
         while let Some(fact) = queue.pop_front() {
-            let edges = &self.edges[self.edges.partition_point(|edge| edge.0 < fact)..];
-            for &(_, next) in edges.iter().take_while(|edge| edge.0 == fact) {
+            for next in self.next(fact) {
                 if changes[next] == u32::MAX {
                     changes[next] = changes[fact] + 1;
                     queue.push_back(next);

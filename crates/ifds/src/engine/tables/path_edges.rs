@@ -5,14 +5,14 @@
 //! others to its fact, which are then dropped.
 
 use super::batch::{Batch, Kinds, Part};
-use super::rows::Rows;
+use super::rows::{Loss, Rows};
 use super::worklist::Worklist;
 use crate::collections::HashMap;
 use crate::engine::base::analysis::Weight;
 use crate::engine::base::ids::{PointId, RowId, Slot, Word};
 use crate::engine::base::packs::{Pack, Packs};
 use crate::engine::base::table::Table;
-use crate::engine::base::words::{Cursor, OfWord, SlotSet, count, find, insert, runs};
+use crate::engine::base::words::{Cursor, OfWord, count, find, insert, runs};
 
 /// The path edges to the facts of one word at one point.
 #[derive(Clone, Copy)]
@@ -241,8 +241,21 @@ impl PathEdges {
         edges.filter(move |edge| edge.0 == source || edge.0 == Slot::ZERO)
     }
 
-    /// Drops the path edges from the `dead` entry facts.
-    pub fn forget<W: Weight>(&mut self, dead: &SlotSet, rows: &mut Rows<W>) {
+    /// Has the path edges to a fact passed on once more.
+    pub fn refresh(&mut self, point: PointId, slot: Slot) {
+        if let Ok(at) = self.tiles[point].binary_search_by_key(&slot.word(), OfWord::word) {
+            let tile = &mut self.tiles[point][at];
+            tile.fresh |= tile.kinds.all() & slot.bit();
+            self.worklist.insert(point);
+        }
+    }
+
+    /// Returns whether there were any such path edges.
+    pub fn forget<W: Weight>(
+        &mut self,
+        Loss { sources: dead, targets }: Loss,
+        rows: &mut Rows<W>,
+    ) -> bool {
         // If stored rows change, all move to a new table, which leaves the unused ones behind.
         let old = rows.any_meets(dead).then(|| std::mem::replace(rows, Rows::new(rows.zero_edges)));
         let mut moved = HashMap::default();
@@ -253,22 +266,30 @@ impl PathEdges {
             }
             _ => row,
         };
-        let packs = &mut self.rows.packs;
+        let (packs, mut has_lost) = (&mut self.rows.packs, old.is_some());
         for tiles in self.tiles.iter_mut() {
-            let mut cursor = Cursor::default();
+            let mut cursors = [Cursor::default(); 2];
             tiles.retain_mut(|Tile { word, rows: pack, kinds, .. }| {
-                kinds.diagonal &= !cursor.find(dead.words(), *word).map_or(0, |dead| dead.1);
-                let mut rest = kinds.rest;
-                for (slot, row) in word.slots(rest).zip(packs.items_mut(*pack)) {
+                let [from, to] = [(0, dead), (1, targets)].map(|(which, lost)| {
+                    cursors[which].find(lost.words(), *word).map_or(0, |lost| lost.1)
+                });
+                let mut left = Kinds { diagonal: kinds.diagonal & !from, ..*kinds }.only(!to);
+                for (slot, row) in word
+                    .slots(kinds.rest)
+                    .zip(packs.items_mut(*pack))
+                    .take_while(|_| !dead.is_empty())
+                {
                     *row = remains(*row);
-                    rest &= if *row == RowId::EMPTY { !slot.bit() } else { !0 };
+                    left.rest &= if *row == RowId::EMPTY { !slot.bit() } else { !0 };
                 }
-                if rest != kinds.rest {
-                    (*pack, kinds.rest) = (packs.repack(*pack, kinds.rest, rest), rest);
+                if left.rest != kinds.rest {
+                    *pack = packs.repack(*pack, kinds.rest, left.rest);
                 }
-                kinds.all() != 0
+                has_lost |= std::mem::replace(kinds, left) != left;
+                left.all() != 0
             });
         }
+        has_lost
     }
 
     pub fn count<W: Weight>(&self, point: PointId, rows: &Rows<W>) -> u64 {

@@ -204,6 +204,13 @@ impl RowId {
     }
 }
 
+/// The path edges that an update drops: those from some entry facts, and those to some facts.
+#[derive(Clone, Copy)]
+pub struct Loss<'s> {
+    pub sources: &'s SlotSet,
+    pub targets: &'s SlotSet,
+}
+
 /// How an instance keeps its path edges from zero.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ZeroEdges {
@@ -272,7 +279,7 @@ impl<W: Weight> Rows<W> {
 
     /// Whether a stored row has one of these entry facts.
     pub fn any_meets(&self, sources: &SlotSet) -> bool {
-        self.rows.iter().any(|row| RowRef::Stored(row).meets(sources))
+        !sources.is_empty() && self.rows.iter().any(|row| RowRef::Stored(row).meets(sources))
     }
 
     /// The row with `weight` composed onto each of its functions.

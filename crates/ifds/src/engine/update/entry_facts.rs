@@ -6,6 +6,7 @@
 
 use std::mem::take;
 
+use super::write_off;
 use crate::collections::{HashMap, HashSet, IndexMap, IndexSet};
 use crate::context::Origin;
 use crate::engine::base::analysis::{Analysis, Weight};
@@ -16,7 +17,7 @@ use crate::engine::solve::engine::Engine;
 use crate::engine::tables::batch::Batch;
 use crate::engine::tables::bundle::Bundle;
 use crate::engine::tables::instance::{LinkState, Planned, Tables};
-use crate::engine::tables::rows::Rows;
+use crate::engine::tables::rows::{Loss, Rows};
 use crate::engine::tables::scatter::Scatter;
 use crate::engine::tables::summary::SummaryEdges;
 
@@ -110,8 +111,19 @@ fn entering<A: Analysis>(
 }
 
 impl<A: Analysis> Engine<A> {
-    pub(super) fn drop_unsupported_entry_facts(&mut self, old: Vec<Supply<A::Weight>>) {
-        let lost = self.lost_supports(old);
+    pub(super) fn drop_unsupported_entry_facts(
+        &mut self,
+        old: Vec<Supply<A::Weight>>,
+        derived_again: &write_off::Facts,
+    ) {
+        let mut lost = self.lost_supports(old);
+        if !derived_again.is_empty() {
+            lost.iter_mut().for_each(|(&id, facts)| facts.remove_all(&derived_again.of(id)));
+            let is_empty = |&id: &InstanceId| self.instances.all[id].mailbox.entry_facts.is_empty();
+            let emptied =
+                Vec::from_iter(self.instances.planned().map(|(id, _)| id).filter(is_empty));
+            emptied.into_iter().for_each(|id| self.drop_instance(id));
+        }
         let doubted = self.doubt_all_from(lost);
         let dead = self.without_the_supported(doubted.clone());
         tracing::debug!(doubted = doubted.len(), "looked at the entry facts");
@@ -271,20 +283,7 @@ impl<A: Analysis> Engine<A> {
         if instance.mailbox.entry_facts.is_empty() {
             return self.drop_instance(id);
         }
-        let Planned { plan, tables } =
-            &mut **instance.planned.as_mut().expect("facts have entered");
-        tables.path_edges.forget(dead, &mut tables.rows);
-        let (mut journal, mut has_changed) = (take(&mut instance.summary.journal), false);
-        journal.retain_mut(|publication| {
-            has_changed |= publication.edges.forget(dead, &mut tables.rows);
-            !publication.edges.is_empty()
-        });
-        tables.journal_bytes = journal.iter().map(|publication| publication.edges.bytes()).sum();
-        instance.summary.journal = journal;
-        if has_changed {
-            instance.summary.play_all();
-        }
-        self.digests.iter_mut().for_each(|digests| digests.doubt(plan.procedure));
+        self.forget(id, Loss { sources: dead, targets: &SlotSet::default() });
     }
 
     /// Its callers keep their links and their images in its slots, in case facts come again.

@@ -1,5 +1,6 @@
 //! Repairs the tables of the problem as it was, or gives them up.
 
+use super::budget::Afresh;
 use super::changes::Changes;
 use super::rewind::Rewind;
 use crate::Supergraph;
@@ -9,57 +10,12 @@ use crate::engine::solve::control::Control;
 use crate::engine::solve::engine::Engine;
 use crate::engine::solve::previous::{Previous, Stash};
 use crate::engine::solve::threads::Executor;
-use crate::engine::tables::instance::Planned;
+use crate::engine::tables::instance::{Instance, Planned};
 use crate::engine::tables::mailbox::Request;
+use crate::engine::tables::rows::Loss;
 
-/// Why the changed problem is solved from the start.
-#[derive(Clone, Copy, Debug)]
-pub enum Afresh {
-    /// Its direction, its kind of seeds or its extensions are others.
-    OtherTerms,
-    /// What was derived then depends on the order of the work, and so cannot be checked off.
-    Subsumption,
-    /// Facts and instances are never renumbered, so this is what clears out the unused ones.
-    Clutter,
-    TooCostly,
-    /// It may be from a context that is no longer entered.
-    Error,
-    /// Tables that are half repaired have facts that do not hold.
-    Stopped,
-}
-
-/// A repair is given up before it has cost more than this part of a solve.
-const SHARE: usize = 4;
-/// Below these, it is all over in a millisecond or so.
-const FREE_BYTES: usize = 1 << 18;
-const FREE_STEPS: u64 = 2000;
+/// The solver has at least this many facts and instances before it is cluttered.
 const FREE_CENSUS: usize = 4096;
-
-pub struct Budget {
-    /// The size of an instance's tables is taken for what it costs to fill them.
-    bytes: usize,
-    steps: u64,
-}
-
-impl Budget {
-    pub fn new<A: Analysis>(engine: &Engine<A>) -> Self {
-        let visits = engine.instances.planned().map(|(_, planned)| planned.tables.block_visits);
-        Self {
-            bytes: FREE_BYTES + engine.bytes / SHARE,
-            steps: FREE_STEPS + visits.sum::<u64>() / SHARE as u64,
-        }
-    }
-
-    pub fn redo<A: Analysis>(&mut self, planned: &Planned<A>) -> Result<(), Afresh> {
-        self.bytes =
-            self.bytes.checked_sub(planned.tables.reported_bytes).ok_or(Afresh::TooCostly)?;
-        Ok(())
-    }
-
-    pub fn allows_more(&self, control: &Control) -> Result<(), Afresh> {
-        if control.steps() < self.steps { Ok(()) } else { Err(Afresh::TooCostly) }
-    }
-}
 
 impl<A: Analysis> Engine<A> {
     /// Puts the repaired tables in the place of its own, which have only the seeds. If that fails,
@@ -101,8 +57,8 @@ impl<A: Analysis> Engine<A> {
         let new_roots = self.take_roots(fresh);
         let mut rewind = Rewind::new(self, (executor, control), &fresh.instances, &outdated)?;
         new_roots.into_iter().for_each(|root| rewind.start(root));
-        let supplies = rewind.run()?;
-        self.drop_unsupported_entry_facts(supplies);
+        let (supplies, written_off) = rewind.run()?;
+        self.drop_unsupported_entry_facts(supplies, &written_off);
         self.watch_anew();
         Ok(())
     }
@@ -135,6 +91,26 @@ impl<A: Analysis> Engine<A> {
                 self.instances.all[id].entered_mut().tables.rare.made().watch = Default::default();
             }
             self.post_at(node, || Request::Watch(node));
+        }
+    }
+
+    /// Drops path edges from an instance's tables, its journal and its summary edges.
+    pub(super) fn forget(&mut self, id: InstanceId, loss: Loss) {
+        let Instance { planned, summary, .. } = &mut self.instances.all[id];
+        let Some(Planned { plan, tables }) = planned.as_deref_mut() else { return };
+        if tables.path_edges.forget(loss, &mut tables.rows)
+            && let Some(digests) = &mut self.digests
+        {
+            digests.doubt(plan.procedure);
+        }
+        let mut has_lost = false;
+        summary.journal.retain_mut(|publication| {
+            has_lost |= publication.edges.forget(loss, &mut tables.rows);
+            !publication.edges.is_empty()
+        });
+        if has_lost {
+            tables.journal_bytes = summary.journal.iter().map(|old| old.edges.bytes()).sum();
+            summary.play_all();
         }
     }
 

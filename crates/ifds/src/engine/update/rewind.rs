@@ -10,13 +10,14 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::mem::take;
 
+use super::budget::{Afresh, Budget};
 use super::entry_facts::{Supply, supply_of};
-use super::repair::{Afresh, Budget};
 use super::timeline::Timeline;
+use super::write_off::Facts;
 use crate::collections::{HashMap, IndexSet};
 use crate::context::Origin;
 use crate::engine::base::analysis::Analysis;
-use crate::engine::base::ids::{ExitId, InstanceId, LinkId, Tick};
+use crate::engine::base::ids::{ExitId, InstanceId, LinkId, Tick, Word};
 use crate::engine::base::table::Table;
 use crate::engine::base::words::SlotSet;
 use crate::engine::plan::blocks::SegmentKind;
@@ -26,6 +27,7 @@ use crate::engine::solve::engine::Engine;
 use crate::engine::solve::threads::Executor;
 use crate::engine::tables::instance::{Instances, Planned};
 use crate::engine::tables::journal::Publication;
+use crate::engine::tables::lineage::Lineage;
 use crate::engine::tables::summary::SummaryEdges;
 
 /// Of two at one tick, the first kind goes first.
@@ -73,6 +75,9 @@ pub struct Rewind<'a, A: Analysis, X> {
     /// The playing instances whose callers have yet to hear of their news.
     played: IndexSet<InstanceId>,
     supplies: Vec<Supply<A::Weight>>,
+    /// Debts of these are ignored, since they are erased in the end.
+    written_off: Facts,
+    lineage: Option<Lineage>,
 }
 
 impl<'a, A: Analysis, X: Executor<A>> Rewind<'a, A, X> {
@@ -82,8 +87,7 @@ impl<'a, A: Analysis, X: Executor<A>> Rewind<'a, A, X> {
         fresh: &'a Instances<A>,
         outdated: &[InstanceId],
     ) -> Result<Self, Afresh> {
-        let mut budget = Budget::new(engine);
-        outdated.iter().try_for_each(|&id| budget.redo(engine.instances.all[id].entered()))?;
+        let budget = Budget::new(engine, outdated)?;
         let timeline = Timeline::new(&mut engine.instances, outdated);
         let mut roles: Table<_, _> = engine.instances.all.iter().map(|_| Role::Free).collect();
         for &id in &timeline.suspects {
@@ -105,14 +109,16 @@ impl<'a, A: Analysis, X: Executor<A>> Rewind<'a, A, X> {
             collections,
             played,
             supplies,
+            written_off: Facts::default(),
+            lineage: None,
         };
         outdated.iter().for_each(|&id| this.redo(id));
         Ok(this)
     }
 
     /// Ends with true summary edges in all the old contexts. Returns what the instances that were
-    /// redone had passed to their callees.
-    pub fn run(mut self) -> Result<Vec<Supply<A::Weight>>, Afresh> {
+    /// redone had passed to their callees, and the facts that were derived again in all.
+    pub fn run(mut self) -> Result<(Vec<Supply<A::Weight>>, Facts), Afresh> {
         while let Some(Reverse((tick, event))) = self.events.pop() {
             self.advance(tick);
             match event {
@@ -123,8 +129,19 @@ impl<'a, A: Analysis, X: Executor<A>> Rewind<'a, A, X> {
         }
         self.advance(self.timeline.end);
         self.tabulate()?;
-        tracing::debug!(redone = self.supplies.len(), "the summary edges are repaired");
-        Ok(self.supplies)
+        if !self.written_off.is_empty() {
+            // The instances that were redone may make more of those facts now.
+            let lineage = Lineage::new(&self.engine.instances, &self.engine.globals);
+            self.written_off = self
+                .engine
+                .few_heirs(&lineage, self.written_off.iter())
+                .ok_or(Afresh::TooCostly)?;
+            self.engine.erase(&self.written_off, self.fresh);
+            self.tabulate()?;
+        }
+        let (redone, written_off) = (self.supplies.len(), self.written_off.iter().count());
+        tracing::info!(redone, written_off, steps = self.control.steps(), "summary edges repaired");
+        Ok((self.supplies, self.written_off))
     }
 
     /// Frees the components that end before `tick`.
@@ -273,13 +290,24 @@ impl<'a, A: Analysis, X: Executor<A>> Rewind<'a, A, X> {
         self.budget.allows_more(self.control)?;
         self.tabulate()?;
         self.settle(callee);
-        let instances = &self.engine.instances;
-        let is_owed = |(other, link)| other == caller && self.is_owed(caller, link, callee);
-        if instances.all[callee].mailbox.callers.links().any(is_owed) {
-            self.budget.redo(instances.all[caller].entered())?;
+        let links = self.engine.instances.all[callee].mailbox.callers.links();
+        let links = links.filter(|link| link.0 == caller);
+        let owed = Vec::from_iter(links.flat_map(|(_, link)| self.owed_at(caller, link, callee)));
+        if !owed.is_empty() && (self.budget.is_at_leisure() || !self.write_off(callee, &owed)) {
+            self.budget.redo(self.engine.instances.all[caller].entered())?;
             self.redo(caller);
         }
         Ok(())
+    }
+
+    /// Returns whether few enough facts arise from those that `callee` owes.
+    fn write_off(&mut self, callee: InstanceId, owed: &[(Word, u64)]) -> bool {
+        let Engine { instances, globals, .. } = &*self.engine;
+        let lineage = self.lineage.get_or_insert_with(|| Lineage::new(instances, globals));
+        let owed =
+            owed.iter().flat_map(|&(word, bits)| word.slots(bits)).map(|slot| (callee, slot));
+        let heirs = self.engine.few_heirs(lineage, owed.chain(self.written_off.iter()));
+        heirs.map(|heirs| self.written_off = heirs).is_some()
     }
 
     /// Strikes off the debts that an instance has paid, and notes what it still owes.
@@ -288,9 +316,11 @@ impl<'a, A: Analysis, X: Executor<A>> Rewind<'a, A, X> {
         let (exits, nothing) =
             (&self.engine.instances.all[id].summary.exits, SummaryEdges::default());
         *owed = Table::default();
+        let written_off = self.written_off.of(id);
         debts.retain(|debt| {
             let mut lost = SlotSet::default();
             debt.edges.beyond(exits.get(debt.exit).unwrap_or(&nothing), &mut lost);
+            lost.remove_all(&written_off);
             owed.grown(debt.exit).insert_all(&lost);
             !lost.is_empty()
         });
@@ -300,23 +330,28 @@ impl<'a, A: Analysis, X: Executor<A>> Rewind<'a, A, X> {
     fn creditors(&self, callee: InstanceId) -> IndexSet<InstanceId> {
         let links = self.engine.instances.all[callee].mailbox.callers.links();
         let links = links.filter(|&(caller, link)| {
-            self.engine.agenda.is_held(caller) && self.is_owed(caller, link, callee)
+            self.engine.agenda.is_held(caller) && !self.owed_at(caller, link, callee).is_empty()
         });
         links.map(|link| link.0).collect()
     }
 
-    /// Most of what a procedure loses are its local facts, which no return edge takes back.
-    fn is_owed(&self, caller: InstanceId, link: LinkId, callee: InstanceId) -> bool {
-        let Role::Redone(Ledger { owed, .. }) = &self.roles[callee] else { return false };
+    /// The owed facts that `link` takes back. Most of what a procedure loses are its own locals.
+    fn owed_at(&self, caller: InstanceId, link: LinkId, callee: InstanceId) -> Vec<(Word, u64)> {
+        let (Role::Redone(Ledger { owed, .. }), mut taken) = (&self.roles[callee], Vec::new())
+        else {
+            return Vec::new();
+        };
         let Planned { plan, tables } = self.engine.instances.all[caller].entered();
         let reads_caller = plan.reads_caller(self.engine.analysis(), link);
-        plan.links[link].ascents.iter().any(|ascent| {
-            let SegmentKind::Ascent(exit) = plan.segments[ascent].kind else { return false };
+        for ascent in plan.links[link].ascents.iter() {
+            let SegmentKind::Ascent(exit) = plan.segments[ascent].kind else { continue };
             let mut relation = tables.transfers.relation(&plan.touches, ascent);
-            owed.get(exit).into_iter().flat_map(SlotSet::words).any(|&(word, bits)| {
+            for &(word, bits) in owed.get(exit).into_iter().flat_map(SlotSet::words) {
                 let fates = relation.fates(word);
-                reads_caller || bits & (fates.pass | fates.mapped) != 0
-            })
-        })
+                let bits = if reads_caller { bits } else { bits & (fates.pass | fates.mapped) };
+                taken.extend((bits != 0).then_some((word, bits)));
+            }
+        }
+        taken
     }
 }

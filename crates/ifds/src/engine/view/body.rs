@@ -52,6 +52,14 @@ impl<G: Supergraph> Body<'_, G> {
         }
     }
 
+    /// The nodes at which facts come in from a caller.
+    pub fn starts(&self) -> Vec<G::Node> {
+        match self.view.direction {
+            Direction::Forward => self.graph.entries(self.procedure).collect(),
+            Direction::Backward => self.graph.exits(self.procedure).collect(),
+        }
+    }
+
     /// Visits the edges that carry facts on from `node` within the procedure.
     #[inline]
     pub fn local_edges(&self, node: G::Node, visit: impl FnMut(Edge<G::Node>)) -> Checked<G, ()> {

@@ -77,6 +77,18 @@ impl View {
         Self { covers_sites: self.covers_sites && self.from_dead_ends, ..self }
     }
 
+    pub fn has_dead_ends(self) -> bool {
+        self.from_dead_ends
+    }
+
+    /// Whether facts leave a callee along `edge`.
+    pub fn is_ascent<N>(self, edge: Edge<N>) -> bool {
+        matches!(
+            (edge, self.direction),
+            (Edge::Return { .. }, Direction::Forward) | (Edge::Call { .. }, Direction::Backward)
+        )
+    }
+
     /// Whether paths can begin at `origin` in the graph as it is now.
     pub fn is_origin<G: Supergraph>(self, graph: &G, origin: OriginOf<G>) -> bool {
         procedure_at(graph, origin).is_ok_and(|procedure| match (origin, self.direction) {
