@@ -74,9 +74,7 @@ impl Run<'_> {
             false => canceller.cancel(),
             true => std::process::exit(130),
         });
-        if let Some(timeout) = self.args.timeout {
-            options = options.timeout(timeout.saturating_sub(self.started.elapsed()));
-        }
+        options = self.with_time_left(options);
         if let Some(bytes) = self.args.max_memory {
             options = options.max_memory(bytes);
         }
@@ -87,6 +85,12 @@ impl Run<'_> {
             options = options.on_progress(show_progress);
         }
         options
+    }
+
+    /// A solver counts its time from the start of each run, and the command from its own.
+    pub fn with_time_left(&self, options: Options) -> Options {
+        let left = self.args.timeout.map(|timeout| timeout.saturating_sub(self.started.elapsed()));
+        left.into_iter().fold(options, Options::timeout)
     }
 
     /// Clears the progress bar, and warns if the solver was stopped.

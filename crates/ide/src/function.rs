@@ -45,9 +45,11 @@ pub trait MicroFunction: Clone + Eq + Hash {
 /// assert_eq!(maybe_seven.apply(&Flat::Constant(8)), Flat::Any);
 /// ```
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct CopyFunction<V>(Shape<V>);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 enum Shape<V> {
     Identity,
     Constant(V),
@@ -112,6 +114,7 @@ impl<V: Lattice + Hash> MicroFunction for CopyFunction<V> {
 
 /// Removes some members of a [`Bits`] set and then adds some.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct GenKill {
     generated: u64,
     /// Never overlaps `generated`, so that equal functions compare equal.

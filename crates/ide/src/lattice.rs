@@ -28,6 +28,7 @@ impl Lattice for () {
 ///   ..0   1   2..
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Flat<T> {
     /// The same on every path.
     Constant(T),
@@ -57,6 +58,7 @@ impl<T: Clone + Eq> Lattice for Flat<T> {
 
 /// A set of up to 64 things that may be so, joined by union.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Bits(pub u64);
 
 impl Lattice for Bits {

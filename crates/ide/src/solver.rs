@@ -5,7 +5,8 @@ use std::num::NonZeroUsize;
 
 use ifds::engine::{Detail, Engine, OneThread, Side, Threads};
 use ifds::{
-    Context, Counts, Drawing, DrawingTooLarge, Error, Fault, Names, Options, Source, Step, Stop,
+    Catalogue, Context, Counts, Drawing, DrawingTooLarge, Error, Fault, Names, Options, Source,
+    Step, Stop, Summaries,
 };
 
 use crate::label::Label;
@@ -120,6 +121,59 @@ impl<P: IdeProblem> Solver<P> {
     /// Why the results are partial, or `None` if they are complete for all that has been added.
     pub fn stopped(&self) -> Option<Stop> {
         self.engine.stopped()
+    }
+}
+
+/// Stored summaries.
+impl<P: IdeProblem> Solver<P> {
+    /// Has zero and `facts` enter at `start` as a call's would. See [`ifds::Solver::add_contexts`].
+    ///
+    /// # Errors
+    /// No call can enter at `start`.
+    pub fn add_contexts(
+        &mut self,
+        start: NodeOf<P>,
+        facts: impl IntoIterator<Item = P::Fact>,
+    ) -> Result<(), Error<NodeOf<P>>> {
+        self.engine.add_contexts(start, Vec::from_iter(facts))
+    }
+
+    /// The summaries of the procedures that were entered, for the facts that entered them. See [`ifds::Solver::summaries`].
+    pub fn summaries(
+        &self,
+        catalogue: &impl Catalogue<NodeOf<P>, ProcedureOf<P>>,
+    ) -> Option<Summaries<P::Fact, P::Function>> {
+        self.engine.summaries(catalogue).map(|summaries| summaries.map_functions(|label| label.0))
+    }
+
+    /// Has later runs use those of `summaries` that still hold. Returns how many procedures have one. See [`ifds::Solver::use_summaries`].
+    pub fn use_summaries(
+        &mut self,
+        summaries: &Summaries<P::Fact, P::Function>,
+        catalogue: &impl Catalogue<NodeOf<P>, ProcedureOf<P>>,
+    ) -> usize {
+        self.engine.use_summaries(summaries.clone().map_functions(Label), catalogue)
+    }
+
+    /// Has runs from now on find the results inside summarised procedures too. See [`ifds::Solver::solve_bodies`].
+    pub fn solve_bodies(&mut self) {
+        self.engine.solve_bodies();
+    }
+
+    /// The procedures whose results may lack facts, since a stored summary stood in for them or for a
+    /// procedure that calls them.
+    pub fn skipped(&self) -> impl Iterator<Item = ProcedureOf<P>> {
+        self.engine.skipped().iter().copied()
+    }
+
+    /// The procedures whose stored summary covered a fact that entered them.
+    pub fn reused(&self) -> impl Iterator<Item = ProcedureOf<P>> {
+        self.engine.reused().into_iter()
+    }
+
+    /// What entered an absent body, after a run that ended in [`Error::NoBody`].
+    pub fn uncovered(&self) -> Option<ContextOf<P>> {
+        self.engine.uncovered()
     }
 }
 

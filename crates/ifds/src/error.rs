@@ -89,6 +89,28 @@ pub enum Error<N: Copy + Debug> {
         /// Where the fact was to hold.
         node: N,
     },
+    /// A fact has entered a procedure whose body is [absent](crate::Catalogue::absent), and no stored
+    /// summary covers it. [`Solver::uncovered`](crate::Solver::uncovered) says which. Or a question
+    /// was about what only that body could tell.
+    #[error("node {node:?} needs a body that is absent, and no stored summary stands in for it")]
+    NoBody {
+        /// Where the fact entered, or the node that was asked about.
+        node: N,
+    },
+    /// An addition would change a procedure whose stored summary is in use.
+    #[error(
+        "the addition at node {node:?} must come before the stored summaries, which would miss it"
+    )]
+    Summarised {
+        /// Where it was to be made.
+        node: N,
+    },
+    /// A context was added at a node where no call can enter.
+    #[error("node {node:?} is no entry, or in a backward problem no exit")]
+    NotAStart {
+        /// That node.
+        node: N,
+    },
     /// A method of the problem panicked in an earlier run of this solver.
     #[error("an earlier run ended in a panic")]
     Panicked,
@@ -110,6 +132,9 @@ impl<N: Copy + Debug> Error<N> {
             | Error::UnknownNode { .. }
             | Error::CallersUnknown { .. }
             | Error::UnknownContext { .. }
+            | Error::NoBody { .. }
+            | Error::Summarised { .. }
+            | Error::NotAStart { .. }
             | Error::Panicked => None,
         }
     }

@@ -36,6 +36,7 @@ mod solution;
 mod solver;
 mod source;
 mod step;
+mod summaries;
 mod unweighted;
 
 pub use builder::{Graph, GraphBuilder, NodeId, ProcedureId};
@@ -57,3 +58,6 @@ pub use solution::{Solution, SummaryEdge, solve, solve_parallel, solve_with};
 pub use solver::{News, NewsOf, Solver};
 pub use source::Source;
 pub use step::Step;
+#[cfg(feature = "serde")]
+pub use summaries::SummariesError;
+pub use summaries::{Catalogue, Summaries};

@@ -14,6 +14,14 @@ pub enum Seed<N, F, V> {
 }
 
 impl<N: Copy, F: Clone, V> Seed<N, F, V> {
+    pub(crate) fn node(&self) -> N {
+        let (Seed::EntryPoint(node)
+        | Seed::Zero(node)
+        | Seed::Fact(node, ..)
+        | Seed::FactWithoutZero(node, ..)) = *self;
+        node
+    }
+
     pub(crate) fn map<U>(&self, convert: impl FnOnce(&V) -> U) -> Seed<N, F, U> {
         match self {
             Seed::EntryPoint(node) => Seed::EntryPoint(*node),

@@ -6,8 +6,9 @@ use std::num::NonZeroUsize;
 use crate::engine::{Detail, Engine, OneThread, Side, Threads};
 use crate::unweighted::Unweighted;
 use crate::{
-    Context, ContextOf, Counts, Drawing, DrawingTooLarge, Error, Facts, Fault, IfdsProblem, Names,
-    NodeOf, Options, ProcedureOf, Seeds, Source, Step, Stop, SummaryEdge,
+    Catalogue, Context, ContextOf, Counts, Drawing, DrawingTooLarge, Error, Facts, Fault,
+    IfdsProblem, Names, NodeOf, Options, ProcedureOf, Seeds, Source, Step, Stop, Summaries,
+    SummaryEdge,
 };
 
 /// A solver that owns its problem, and can be given more between runs.
@@ -119,6 +120,75 @@ impl<P: IfdsProblem> Solver<P> {
     }
 }
 
+/// Stored summaries.
+impl<P: IfdsProblem> Solver<P> {
+    /// Has zero and `facts` enter at `start` as a call's would.
+    ///
+    /// That is how a library with no caller gets its [`summaries`](Self::summaries). `start` is an entry,
+    /// or in a backward problem an exit. In IDE the facts have any value.
+    ///
+    /// # Errors
+    /// No call can enter at `start`.
+    pub fn add_contexts(
+        &mut self,
+        start: NodeOf<P>,
+        facts: impl IntoIterator<Item = P::Fact>,
+    ) -> Result<(), Error<NodeOf<P>>> {
+        self.engine.add_contexts(start, Vec::from_iter(facts))
+    }
+
+    /// The summaries of the procedures that were entered, for the facts that entered them.
+    ///
+    /// `None` while the solver is [`stopped`](Self::stopped). A procedure with an added call edge or fact
+    /// has none that can be used, nor have its callers.
+    pub fn summaries(
+        &self,
+        catalogue: &impl Catalogue<NodeOf<P>, ProcedureOf<P>>,
+    ) -> Option<Summaries<P::Fact>> {
+        self.engine.summaries(catalogue)
+    }
+
+    /// Has later runs use those of `summaries` that still hold. Returns how many procedures have one.
+    ///
+    /// A fact that a summary covers does not go through the body, so the results in the
+    /// [`skipped`](Self::skipped) procedures are partial, and there are no witnesses. All other results
+    /// are those of a run without summaries. Other facts go through the body, and where that is
+    /// absent the run ends in [`Error::NoBody`].
+    ///
+    /// Add seeds and call edges first: one that a summary in use would miss is refused.
+    pub fn use_summaries(
+        &mut self,
+        summaries: &Summaries<P::Fact>,
+        catalogue: &impl Catalogue<NodeOf<P>, ProcedureOf<P>>,
+    ) -> usize {
+        self.engine.use_summaries(summaries.clone(), catalogue)
+    }
+
+    /// Has runs from now on find the results inside summarised procedures too.
+    ///
+    /// Then only absent bodies, and what they call, are [`skipped`](Self::skipped). A [question](Self::ask)
+    /// that needs it does this by itself.
+    pub fn solve_bodies(&mut self) {
+        self.engine.solve_bodies();
+    }
+
+    /// The procedures whose results may lack facts, since a stored summary stood in for them or for a
+    /// procedure that calls them.
+    pub fn skipped(&self) -> impl Iterator<Item = ProcedureOf<P>> {
+        self.engine.skipped().iter().copied()
+    }
+
+    /// The procedures whose stored summary covered a fact that entered them.
+    pub fn reused(&self) -> impl Iterator<Item = ProcedureOf<P>> {
+        self.engine.reused().into_iter()
+    }
+
+    /// What entered an absent body, after a run that ended in [`Error::NoBody`].
+    pub fn uncovered(&self) -> Option<ContextOf<P>> {
+        self.engine.uncovered()
+    }
+}
+
 /// Questions.
 impl<P: IfdsProblem> Solver<P> {
     /// Whether `fact` holds before `node`, as a complete run would say, without that run if it can.
@@ -130,7 +200,8 @@ impl<P: IfdsProblem> Solver<P> {
     /// after call edges or facts were added, there is only the run, which stops at a yes.
     ///
     /// ```
-    #[doc = include_str!("../examples/questions.rs")]
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/reuse/program.rs"));
+    #[doc = include_str!("../examples/reuse/questions.rs")]
     /// ```
     ///
     /// # Errors
@@ -196,7 +267,8 @@ impl<P: IfdsProblem> Solver<P> {
     ///   [`Subsumption`](crate::Subsumption), or if too much has changed.
     ///
     /// ```
-    #[doc = include_str!("../examples/updates.rs")]
+    /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/reuse/program.rs"));
+    #[doc = include_str!("../examples/reuse/updates.rs")]
     /// ```
     ///
     /// # Errors

@@ -17,8 +17,9 @@ pub struct Step<N, F> {
 }
 
 /// How much of a witness is wanted.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Detail {
+    /// From a seed, through every callee.
     Whole,
     /// From where the fact arises, passing over the calls that hand it back unchanged.
     Trace,

@@ -2,7 +2,7 @@
 
 use ifds::{Edge, Graph, NodeId, ProcedureId};
 
-use crate::{Problem, ReadError, read, schema};
+use crate::{Problem, ReadError, SummaryFile, read, schema};
 
 /// A fact of a problem file: its index in the file's `facts`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -59,7 +59,21 @@ impl ProblemFile {
     /// # Errors
     /// Names the first item that is malformed.
     pub fn parse(text: &str) -> Result<Self, ReadError> {
-        read::check(&read::parse(text)?)
+        Self::parse_with(text, &[])
+    }
+
+    /// The same for a file that may have external procedures. It then also gets the facts that only
+    /// `summaries` speak of, after its own, and is rightly solved only with [`SummaryFile::use_all`].
+    ///
+    /// # Errors
+    /// As [`parse`](Self::parse).
+    pub fn parse_with(text: &str, summaries: &[SummaryFile]) -> Result<Self, ReadError> {
+        read::check(&read::parse(text, summaries)?)
+    }
+
+    /// Whether the file has only the entries and exits of a procedure.
+    pub fn is_external(&self, procedure: ProcedureId) -> bool {
+        self.procedures.get(procedure.index()).is_some_and(|procedure| procedure.external)
     }
 
     /// The problem, with hints drawn from the structure of its edges.
@@ -89,7 +103,7 @@ impl ProblemFile {
 
     /// For each fact, the names of its sets that `other` has too, sorted.
     pub(crate) fn memberships(&self, other: &Self) -> Vec<Vec<&str>> {
-        let shared = std::collections::HashSet::<_>::from_iter(&other.set_names);
+        let shared = hashbrown::HashSet::<_>::from_iter(&other.set_names);
         let mut sets = Vec::from_iter(
             self.set_names.iter().zip(&self.sets).filter(|set| shared.contains(set.0)),
         );
@@ -136,6 +150,15 @@ impl EdgeKey {
     #[inline(never)]
     fn find_in(self, sorted: &[EdgeRelation]) -> Option<&EdgeRelation> {
         sorted.binary_search_by_key(&self, |relation| relation.key).ok().map(|at| &sorted[at])
+    }
+
+    /// The edge that is filed under `node`. One within a procedure is given as a normal edge.
+    pub fn edge(self, node: NodeId) -> Edge<NodeId> {
+        match self.via {
+            Self::WITHIN => Edge::Normal { from: node, to: self.to },
+            Self::CALL => Edge::Call { call: node, entry: self.to },
+            exit => Edge::Return { call: node, exit: NodeId::new(exit), site: self.to },
+        }
     }
 
     #[inline(always)]

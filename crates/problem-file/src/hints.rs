@@ -3,8 +3,7 @@
 //! Facts that are killed as a set share a location, so that an edge names one location instead of
 //! every member. A set that has a whole group of globals names that group instead.
 
-use std::collections::{HashMap, HashSet};
-
+use hashbrown::{HashMap, HashSet};
 use ifds::{Location, Untouched};
 
 use crate::file::{FactSet, Filter, SetId};

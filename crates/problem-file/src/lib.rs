@@ -19,6 +19,7 @@
 
 mod error;
 mod file;
+mod fingerprints;
 mod groups;
 mod hints;
 mod problem;
@@ -26,10 +27,12 @@ mod read;
 mod renumber;
 mod revision;
 mod schema;
+mod summaries;
 mod write;
 
 pub use error::ReadError;
 pub use file::{FactId, ProblemFile};
 pub use problem::Problem;
 pub use revision::{Difference, Revision};
+pub use summaries::SummaryFile;
 pub use write::{WriteError, write};

@@ -5,19 +5,32 @@ use indexmap::{IndexMap, IndexSet};
 
 use crate::file::{EdgeKey, EdgeRelation, FactSet, Filter, Outline, SetId};
 use crate::schema::{self, FORMAT, Item, Kind, VERSION};
-use crate::{FactId, ProblemFile, ReadError};
+use crate::{FactId, ProblemFile, ReadError, SummaryFile};
 
-pub fn parse(text: &str) -> Result<schema::File, ReadError> {
+/// A file with external procedures is linked with `summaries`, and refused if there are none.
+pub fn parse(text: &str, summaries: &[SummaryFile]) -> Result<schema::File, ReadError> {
     if u32::try_from(text.len()).is_err() {
         return Err(ReadError::at("the file", "is larger than 4 GiB"));
     }
-    let json: schema::File = serde_json::from_str(text).or_else(|error| {
+    let mut json: schema::File = serde_json::from_str(text).or_else(|error| {
         if let Ok(header) = serde_json::from_str::<schema::Header>(text) {
             check_header(&header.format, header.version)?;
         }
         Err(ReadError::json(error))
     })?;
     check_header(&json.format, json.version)?;
+    if let Some(index) = json.procedures.iter().position(|procedure| procedure.external) {
+        if summaries.is_empty() {
+            return Err(procedure_error(
+                &json,
+                index,
+                "is external, and no stored summaries are given",
+            ));
+        }
+        // A number that only the linked facts have is still a mistake.
+        check(&json)?;
+        SummaryFile::link(summaries, &mut json);
+    }
     Ok(json)
 }
 
@@ -49,6 +62,9 @@ pub fn check(json: &schema::File) -> Result<ProblemFile, ReadError> {
     let mut outlines = vec![Outline::default(); graph.all_nodes().len()];
     let (mut relations, mut items) = (Vec::with_capacity(order.len()), Vec::new());
     for ((node, key), index) in order {
+        if graph.procedure_of(node).is_some_and(|own| json.procedures[own.index()].external) {
+            return Err(edge_error(index, "is in an external procedure, which has no body"));
+        }
         let laid_out = names.lay_out(&json.edges[index], &mut items);
         let (filter, bounds) = laid_out.map_err(|fault| edge_error(index, fault))?;
         let dropped = filter.signature(&sets);
@@ -93,6 +109,10 @@ fn check_header(format: &str, version: u64) -> Result<(), ReadError> {
     Ok(())
 }
 
+fn procedure_error(json: &schema::File, index: usize, fault: impl ToString) -> ReadError {
+    ReadError::at(format!("procedures[{index}] ({:?})", json.procedures[index].name), fault)
+}
+
 fn edge_error(index: usize, fault: impl ToString) -> ReadError {
     ReadError::at(format!("edges[{index}]"), fault)
 }
@@ -102,8 +122,7 @@ fn read_graph(json: &schema::File) -> Result<(Graph, Vec<Edge<NodeId>>), ReadErr
     let count = json.procedures.iter().map(|procedure| procedure.nodes.len()).sum();
     let mut owners = vec![None; count];
     for (index, procedure) in json.procedures.iter().enumerate() {
-        let at =
-            |fault| ReadError::at(format!("procedures[{index}] ({:?})", procedure.name), fault);
+        let at = |fault| procedure_error(json, index, fault);
         let id = builder.procedure();
         for &node in &procedure.nodes {
             let fault = || at(format!("unknown node {node}: the nodes must be 0 to {}", count - 1));

@@ -1,6 +1,6 @@
 //! Gives a file the numbers that the same things had in the file before it.
 
-use std::collections::HashMap;
+use hashbrown::HashMap;
 
 use crate::schema::{self, Item};
 use crate::{FactId, ProblemFile};
@@ -109,11 +109,12 @@ impl Numbers {
 
 /// The position of each name that is there once.
 pub fn positions<'n>(names: impl Iterator<Item = &'n String>) -> HashMap<&'n str, usize> {
-    let mut positions = HashMap::new();
-    for (position, name) in names.enumerate() {
-        positions.entry(name.as_str()).and_modify(|known| *known = None).or_insert(Some(position));
-    }
-    positions.into_iter().filter_map(|(name, position)| Some((name, position?))).collect()
+    let mut positions = HashMap::with_capacity(names.size_hint().0);
+    let repeated = names
+        .enumerate()
+        .filter(|&(position, name)| positions.insert(name.as_str(), position).is_some());
+    Vec::from_iter(repeated).into_iter().for_each(|(_, name)| _ = positions.remove(name.as_str()));
+    positions
 }
 
 /// For each new name, its position among the old ones.

@@ -10,7 +10,8 @@ use crate::{FactId, ProblemFile, ReadError, read};
 ///
 /// Between files, procedures and facts are matched by name, and nodes by their place in their
 /// procedure's list. In the problem they keep the numbers that they first had, so translate with
-/// [`node`](Self::node), [`procedure`](Self::procedure) and [`fact_in_file`](Self::fact_in_file).
+/// [`node`](Self::node), [`procedure`](Self::procedure), [`fact`](Self::fact) and
+/// [`fact_in_file`](Self::fact_in_file).
 #[derive(Debug)]
 pub struct Revision {
     /// In the problem's numbers.
@@ -52,7 +53,7 @@ impl Revision {
     /// # Errors
     /// As [`ProblemFile::parse`]. Nothing has changed then.
     pub fn revise(&mut self, text: &str) -> Result<Difference, ReadError> {
-        let mut json = read::parse(text)?;
+        let mut json = read::parse(text, &[])?;
         let latest = read::check(&json)?;
         let numbers = match &self.renumbered {
             Some(old) => old.numbers.follow(&old.latest, &latest),
@@ -100,6 +101,16 @@ impl Revision {
                 numbers.procedures.get(in_file.index()).copied().map(ProcedureId::new)
             }
             None => self.file.procedure_name(in_file).and(Some(in_file)),
+        }
+    }
+
+    /// The problem's number for a fact of the latest file, if that has it.
+    pub fn fact(&self, in_file: FactId) -> Option<FactId> {
+        match &self.renumbered {
+            Some(Renumbered { numbers, .. }) => {
+                numbers.facts.get(in_file.index()).copied().map(FactId)
+            }
+            None => self.fact_in_file(in_file),
         }
     }
 

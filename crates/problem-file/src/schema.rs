@@ -38,6 +38,8 @@ pub struct Procedure {
     pub entries: Vec<u32>,
     pub exits: Vec<u32>,
     pub nodes: Vec<u32>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub external: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize, Serialize)]

@@ -85,6 +85,7 @@ pub fn write<P: IfdsProblem>(
         entries: tables.numbers(graph.entries(procedure)),
         exits: tables.numbers(graph.exits(procedure)),
         nodes: tables.numbers(graph.nodes(procedure)),
+        external: false,
     });
     write_list(&mut out, "procedures", listed)?;
     let edges = procedures

@@ -24,6 +24,21 @@ impl OpenProblem {
         for _ in 0..[1, 1, 1, 2, 4][rng.usize(..5)] {
             parts.edit(self, rng);
         }
+        let new = self.made_of(parts);
+        let changed = changed_procedures(self, &new);
+        *self = new;
+        changed
+    }
+
+    /// The same with no edges in these procedures.
+    pub(crate) fn without_bodies(&self, absent: &[ProcedureId]) -> Self {
+        let (mut parts, graph) = (Parts::of(&self.table), &self.table.graph);
+        let is_absent = |node| graph.procedure_of(node).is_some_and(|own| absent.contains(&own));
+        parts.edges.retain(|(edge, _)| !is_absent(ifds::engine::call_of(*edge)));
+        self.made_of(parts)
+    }
+
+    fn made_of(&self, parts: Parts) -> Self {
         let mut new =
             Self { extensions: self.extensions, ..parts.into_problem(&self.table).into() };
         for edge in new.call_edges() {
@@ -32,9 +47,7 @@ impl OpenProblem {
                 new.chosen.insert(edge, choosers);
             }
         }
-        let changed = changed_procedures(self, &new);
-        *self = new;
-        changed
+        new
     }
 }
 
@@ -58,11 +71,14 @@ impl Parts {
             let mut rng = rng.fork();
             move |edge| (edge, random_effect(edge, &problem.table.locations, &mut rng))
         };
+        let is_dense = self.edges.len() > 3 * self.owners.len() + 8;
         let at = rng.usize(..self.edges.len().max(1));
         match (rng.u8(..20), self.edges.get_mut(at)) {
             (0..4, Some(edge)) => *edge = effect(edge.0),
             (4..6, Some((_, effect))) => effect.flows.clear(),
             (6..8, Some(_)) => _ = self.edges.swap_remove(at),
+            // Long histories would otherwise end with every node calling everything.
+            (8..13, Some(_)) if is_dense => _ = self.edges.swap_remove(at),
             (8 | 9, _) => self.edges.push(effect(Edge::Normal { from: node, to: neighbour })),
             (10..13, _) => {
                 let Some(&entry) = rng.choice(&self.entries) else { return };
@@ -78,7 +94,7 @@ impl Parts {
             }
             (13, _) => toggle(if rng.bool() { &mut self.entries } else { &mut self.exits }, node),
             (14, _) => self.move_ends(neighbour, other, rng),
-            (15, _) => self.add_procedure(effect),
+            (15, _) if self.owners.len() < 40 => self.add_procedure(effect),
             (16, _) => {
                 // The procedure is removed, and the numbers of its nodes are used again.
                 let (gone, heir) = (self.owner(node), self.owners[rng.usize(..self.owners.len())]);

@@ -4,7 +4,7 @@ use ifds_ide::{Bits, MicroFunction};
 
 /// Sends each of the three low bits to any set of them, and adds a constant. Higher bits move
 /// together, so that [`Bits`]' own `any` is reached.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Shuffle {
     generated: u8,
     images: [u8; 4],

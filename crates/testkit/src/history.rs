@@ -85,6 +85,11 @@ impl<S: Subject> History<S> {
         history
     }
 
+    pub(crate) fn of_solved(whole: OpenProblem, solver: S) -> Self {
+        let (added, watched, news) = Default::default();
+        Self { whole, solver, added, watched, news }
+    }
+
     /// Edits the problem and updates the solver. Panics, naming `case`, unless that then has a new
     /// one's contexts, and says just which procedures' results differ.
     pub fn edit(&mut self, schedule: Schedule, rng: &mut fastrand::Rng, case: &str) {

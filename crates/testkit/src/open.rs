@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use ifds::{
-    Direction, Dispatch, Edge, Graph, IfdsProblem, Location, NodeId, ProcedureId, Source,
+    Direction, Dispatch, Edge, Graph, IfdsProblem, Inverse, Location, NodeId, ProcedureId, Source,
     Subsumption, Supergraph, Touched, Untouched,
 };
 use ifds_ide::{Bits, IdeProblem};
@@ -202,6 +202,14 @@ impl Dispatch<NodeId, Fact> for OpenProblem {
     }
 }
 
+impl Inverse<NodeId, Fact> for OpenProblem {
+    fn sources(&self, edge: Edge<NodeId>, &fact: &Fact, out: &mut Vec<Fact>) {
+        let leads_there =
+            |&other: &Fact| self.plain_image(edge, Some(other)).iter().any(|image| image.0 == fact);
+        out.extend((0..self.table.locations.len()).filter(leads_there));
+    }
+}
+
 impl Subsumption<Fact> for OpenProblem {
     fn subsumes(&self, general: &Fact, specific: &Fact) -> bool {
         self.covers(*general, *specific)
@@ -251,6 +259,10 @@ macro_rules! problem {
 
             fn as_caller_aware(&self) -> Option<&dyn $aware> {
                 self.extensions.caller_aware.then_some(self)
+            }
+
+            fn as_inverse(&self) -> Option<&dyn Inverse<NodeId, Fact>> {
+                self.table.has_hints.then_some(self)
             }
 
             fn as_subsumption(&self) -> Option<&dyn Subsumption<Fact>> {

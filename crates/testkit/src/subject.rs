@@ -3,10 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 
-use ifds::{Context, Fault, NodeId, Options, ProcedureId, Source, Step, Supergraph};
+use ifds::{
+    Context, Error, Fault, NodeId, Options, ProcedureId, Source, Step, Summaries, Supergraph,
+};
 use ifds_ide::Bits;
 
 use crate::open::CallEdge;
+use crate::stored::Numbered;
 use crate::witness::AddedFact;
 use crate::{Fact, OpenProblem, Seed, Shuffle};
 
@@ -53,6 +56,16 @@ pub trait Subject {
     fn update(&mut self, problem: OpenProblem, changed: Vec<ProcedureId>);
     fn take_differing(&mut self) -> Vec<ProcedureId>;
     fn procedures(&self) -> BTreeSet<ProcedureId>;
+    /// `None` at a limit.
+    fn ask(&mut self, node: NodeId, fact: Fact, options: &Options) -> Option<Option<Bits>>;
+    fn add_contexts(&mut self, start: NodeId, facts: Vec<Fact>);
+    /// As a file.
+    fn summaries(&self, catalogue: &Numbered) -> Vec<u8>;
+    fn use_summaries(&mut self, file: &[u8], catalogue: &Numbered);
+    fn solve_bodies(&mut self);
+    fn reused(&self) -> BTreeSet<ProcedureId>;
+    fn skipped(&self) -> BTreeSet<ProcedureId>;
+    fn try_run(&mut self) -> Result<(), Error<NodeId>>;
     fn add_seed(&mut self, seed: Seed);
     fn add_call(&mut self, edge: CallEdge);
     fn add_fact(&mut self, context: &Ctx, node: NodeId, fact: Fact, function: Shuffle);
@@ -95,6 +108,34 @@ macro_rules! shared_methods {
 
         fn procedures(&self) -> BTreeSet<ProcedureId> {
             self.procedures().collect()
+        }
+
+        fn add_contexts(&mut self, start: NodeId, facts: Vec<Fact>) {
+            self.add_contexts(start, facts).unwrap();
+        }
+
+        fn summaries(&self, catalogue: &Numbered) -> Vec<u8> {
+            self.summaries(catalogue).unwrap().to_bytes().unwrap()
+        }
+
+        fn use_summaries(&mut self, file: &[u8], catalogue: &Numbered) {
+            self.use_summaries(&Summaries::from_bytes(file).unwrap(), catalogue);
+        }
+
+        fn solve_bodies(&mut self) {
+            self.solve_bodies();
+        }
+
+        fn reused(&self) -> BTreeSet<ProcedureId> {
+            self.reused().collect()
+        }
+
+        fn skipped(&self) -> BTreeSet<ProcedureId> {
+            self.skipped().collect()
+        }
+
+        fn try_run(&mut self) -> Result<(), Error<NodeId>> {
+            self.run()
         }
 
         fn add_call(&mut self, (call, entry): CallEdge) {
@@ -161,6 +202,10 @@ impl Subject for ifds::Solver<OpenProblem> {
         .contains(fact)
         .then_some(Bits(0)));
 
+    fn ask(&mut self, node: NodeId, fact: Fact, options: &Options) -> Option<Option<Bits>> {
+        self.ask_with(node, &fact, options).unwrap().ok().map(|holds| holds.then_some(Bits(0)))
+    }
+
     fn add_seed(&mut self, seed: Seed) {
         self.add_seeds(|seeds| seed.add_to(seeds)).unwrap();
     }
@@ -197,6 +242,10 @@ impl Subject for ifds_ide::Solver<OpenProblem> {
     const HAS_VALUES: bool = true;
 
     shared_methods!(|(&fact, value)| (fact, value), ifds_ide::Values::get);
+
+    fn ask(&mut self, node: NodeId, fact: Fact, options: &Options) -> Option<Option<Bits>> {
+        self.ask_with(node, &fact, options).unwrap().ok()
+    }
 
     fn add_seed(&mut self, seed: Seed) {
         self.add_seeds(|seeds| seed.add_with_value_to(seeds)).unwrap();

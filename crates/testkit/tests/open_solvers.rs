@@ -1,6 +1,9 @@
 //! Both open solvers against their references, over random histories and with every extension.
 
-use ifds_testkit::{Extensions, History, OpenProblem, Schedule, Size, Subject, random_problem};
+use ifds_testkit::{
+    Extensions, History, OpenProblem, Schedule, Size, Subject, Uses, assert_answers,
+    assert_summaries_change_nothing, random_problem,
+};
 
 type Ifds = ifds::Solver<OpenProblem>;
 type Ide = ifds_ide::Solver<OpenProblem>;
@@ -70,7 +73,6 @@ fn each_update_gives_the_references_answer<S: Subject>() {
         (Size::CROWDED, 2, 6),
     ] {
         for (seed, problem, case) in problems(size, cases) {
-            let _t = T(std::time::Instant::now(), case.clone());
             let schedule = match seed % 7 {
                 0 => Schedule::Interrupted,
                 1 => Schedule::Shuffled(2),
@@ -91,6 +93,28 @@ fn each_update_gives_the_references_answer<S: Subject>() {
     }
 }
 
+fn questions_get_the_references_answers<S: Subject>() {
+    for (size, cases) in
+        [(Size::TINY, 800), (Size::SMALL, 800), (Size::WIDE, 40), (Size::LINES, 20)]
+    {
+        for (seed, problem, case) in problems(size, cases) {
+            assert_answers::<S>(&problem, seed, 30, &case);
+        }
+    }
+}
+
+fn stored_summaries_change_no_result<S: Subject>() {
+    let mut uses = Uses::default();
+    for (size, cases) in
+        [(Size::TINY, 300), (Size::SMALL, 250), (Size::WIDE, 8), (Size::CROWDED, 2)]
+    {
+        for (seed, problem, case) in problems(size, cases) {
+            assert_summaries_change_nothing::<S>(&problem, seed, &mut uses, &case);
+        }
+    }
+    assert!(uses.reused > 500 && uses.without_body > 100 && uses.refused > 20, "{uses:?}");
+}
+
 macro_rules! for_both {
     ($($test:ident),*) => {$(
         mod $test {
@@ -108,16 +132,10 @@ macro_rules! for_both {
 }
 
 for_both!(
+    questions_get_the_references_answers,
+    stored_summaries_change_no_result,
     each_update_gives_the_references_answer,
     any_order_gives_the_references_answer,
     threads_change_neither_answer_nor_news,
     witnesses_are_valid_and_the_check_passes
 );
-struct T(std::time::Instant, String);
-impl Drop for T {
-    fn drop(&mut self) {
-        if self.0.elapsed().as_millis() > 500 {
-            println!("{:?} {}", self.0.elapsed(), self.1);
-        }
-    }
-}

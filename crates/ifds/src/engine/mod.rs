@@ -12,12 +12,14 @@ mod demand;
 mod plan;
 mod query;
 mod solve;
+mod store;
 mod tables;
 mod update;
 mod view;
 
 pub use self::audit::run::{Audit, audit};
 pub use self::base::analysis::{Analysis, Node, Procedure, Value, Weight, call_of};
+pub(crate) use self::base::ids::Word;
 pub use self::query::environment::Environment;
 pub use self::query::snapshot::Side;
 pub use self::query::summaries::SummaryEntry;

@@ -31,7 +31,11 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Engine<A> {
         // With a subsumption, a fresh solve may lack the context of an added fact.
         let has_added_facts =
             || self.additions.iter().any(|added| matches!(added, Addition::Fact(..)));
-        let is_comparable = self.stopped().is_none()
+        // A fresh solve knows nothing of what absent bodies do.
+        let has_bodies =
+            self.planner.library.as_ref().is_none_or(|library| library.absent.is_empty());
+        let is_comparable = has_bodies
+            && self.stopped().is_none()
             && (self.analysis().subsumption().is_none() || !has_added_facts());
         audit_with(self.analysis(), &self.additions, is_comparable.then_some(self), options)
     }
@@ -76,6 +80,9 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Audited<'_, A> {
                     engine
                         .add_seeds(vec![seed.map(|constant| constant.apply(&A::Weight::any()))])?;
                 }
+                Addition::Context(start, fact) => {
+                    engine.add_contexts(*start, Vec::from_iter(fact.clone()))?
+                }
                 Addition::Call(late) => engine.add_call(late.call, late.entry)?,
                 Addition::Fact(context, node, fact, weight) => {
                     self.weights.borrow_mut().insert(weight.clone());
@@ -118,8 +125,10 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Audited<'_, A> {
             let new = fresh.results(Side::Before, node, None);
             old.as_ref().map(|old| old.entries()) != new.as_ref().map(|new| new.entries())
         };
-        let mut nodes =
-            procedures.into_iter().flat_map(|procedure| self.analysis.graph().nodes(procedure));
+        let mut nodes = procedures
+            .into_iter()
+            .filter(|procedure| !solved.skipped().contains(procedure))
+            .flat_map(|procedure| self.analysis.graph().nodes(procedure));
         if let Some(node) = nodes.find(differs) {
             // Any other fault may be the cause, and says more.
             self.report(usize::MAX, FaultKind::Unrepeatable, || {

@@ -1,12 +1,14 @@
 //! What plans are made from.
 
+use super::library::Library;
 use crate::collections::HashSet;
 use crate::context::Zero;
 use crate::engine::base::analysis::{Analysis, Node, Outcome, Procedure};
 use crate::engine::view::added_calls::AddedCalls;
 use crate::engine::view::body::Body;
 use crate::engine::view::direction::{DescentOf, Unbalanced, View};
-use crate::{Edge, Supergraph};
+use crate::summaries::contents;
+use crate::{Direction, Edge, Error, Supergraph};
 
 /// The problem with what the client has added to it. It does not change during a run.
 pub struct Planner<A: Analysis> {
@@ -14,6 +16,8 @@ pub struct Planner<A: Analysis> {
     pub view: View,
     pub added_calls: AddedCalls<A::Graph>,
     pub watched: HashSet<Node<A>>,
+    /// Only if the client has given stored summaries.
+    pub library: Option<Box<Library<A>>>,
     /// As of when the problem was last given or updated.
     extensions: Extensions,
 }
@@ -23,6 +27,7 @@ pub struct Planner<A: Analysis> {
 pub struct Terms {
     view: View,
     extensions: Extensions,
+    pub has_library: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,18 +53,53 @@ impl<A: Analysis> Planner<A> {
     pub fn new(analysis: A) -> Self {
         let (added_calls, watched) = Default::default();
         let (view, extensions) = (View::new(&analysis), Extensions::of(&analysis));
-        Self { analysis, view, added_calls, watched, extensions }
+        Self { analysis, view, added_calls, watched, library: None, extensions }
     }
 
-    /// Forgets the seeds and the added calls, and the watched nodes that are gone.
+    /// Forgets the seeds, the added calls and the summaries, and the watched nodes that are gone.
     pub fn start_over(&mut self) {
         (self.view, self.extensions) = (View::new(&self.analysis), Extensions::of(&self.analysis));
-        self.added_calls = AddedCalls::default();
+        (self.added_calls, self.library) = Default::default();
         self.watched.retain(|&node| self.analysis.graph().procedure_of(node).is_some());
     }
 
     pub fn terms(&self) -> Terms {
-        Terms { view: self.view.essentials(), extensions: self.extensions }
+        Terms {
+            view: self.view.essentials(),
+            extensions: self.extensions,
+            has_library: self.library.is_some(),
+        }
+    }
+
+    /// The terms of the summaries that are found in `view`.
+    pub fn stored_terms(&self, view: View) -> contents::Terms {
+        let Extensions { dispatch, caller_aware, subsumption, .. } = self.extensions;
+        contents::Terms {
+            is_backward: view.direction == Direction::Backward,
+            from_dead_ends: view.has_dead_ends(),
+            covers_sites: view.essentials().covers_sites(),
+            has_dispatch: dispatch,
+            is_caller_aware: caller_aware,
+            has_subsumption: subsumption,
+        }
+    }
+
+    /// Refuses a change of the view, by a seed at `node`, under which stored summaries are too few.
+    pub fn allow_view(&self, view: View, node: Node<A>) -> Outcome<A> {
+        let mut shelves = self.library.iter().flat_map(|library| &library.shelves);
+        let serves =
+            shelves.all(|shelf| shelf.summaries.contents.terms.serve(self.stored_terms(view)));
+        if serves { Ok(()) } else { Err(Error::Summarised { node }) }
+    }
+
+    /// Refuses an addition at `node` if stored summaries would miss it.
+    pub fn allow_addition(&self, node: Node<A>) -> Outcome<A> {
+        let is_stored = |(library, own): (&Library<A>, _)| {
+            library.held.contains_key(&own) || library.absent.contains(&own)
+        };
+        let is_stored =
+            self.library.as_deref().zip(self.graph().procedure_of(node)).is_some_and(is_stored);
+        if is_stored { Err(Error::Summarised { node }) } else { Ok(()) }
     }
 
     #[inline]

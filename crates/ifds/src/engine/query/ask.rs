@@ -10,7 +10,7 @@ use crate::engine::solve::engine::{Addition, Engine};
 use crate::engine::solve::inquiry::Inquiry;
 use crate::engine::solve::threads::Executor;
 use crate::engine::view::direction::{View, procedure_of};
-use crate::{Options, Stop};
+use crate::{Error, Options, Stop};
 
 /// The search looks at the clock and the limits once in this many jobs.
 const JOBS_PER_CHECK: u64 = 128;
@@ -24,16 +24,12 @@ impl<A: Analysis> Engine<A> {
         node: Node<A>,
         fact: &A::Fact,
         options: &Options,
-        executor: &impl Executor<A>,
+        executor: &dyn Executor<A>,
     ) -> Outcome<A, Answer<A>> {
         self.refuse_if_failed()?;
         procedure_of(self.planner.graph(), node)?;
-        if self.previous.is_some() {
-            // A repair cannot be paused.
-            self.run(options, executor)?;
-            if let Some(stop) = self.stopped() {
-                return Ok(Err(stop));
-            }
+        if self.previous.is_some() || self.planner.library.is_some() {
+            return self.ask_after_run(node, fact, options, executor);
         }
         if let Reply::Answered(value) = self.look_up(node, fact) {
             return Ok(Ok(value));
@@ -51,13 +47,42 @@ impl<A: Analysis> Engine<A> {
         Ok(answer)
     }
 
+    /// A repair cannot be paused, and with stored summaries a run is short.
+    fn ask_after_run(
+        &mut self,
+        node: Node<A>,
+        fact: &A::Fact,
+        options: &Options,
+        executor: &dyn Executor<A>,
+    ) -> Outcome<A, Answer<A>> {
+        let control = Control::new(options, Instant::now(), self.bytes);
+        let (procedure, mut has_bodies) = (procedure_of(self.planner.graph(), node)?, false);
+        loop {
+            if self.stopped().is_some() {
+                self.run_under(&control, executor)?;
+            }
+            match (self.look_up(node, fact), self.stopped()) {
+                (Reply::Answered(value), _)
+                    if value == Some(A::Weight::any()) || !self.skipped().contains(&procedure) =>
+                {
+                    return Ok(Ok(value));
+                }
+                (_, Some(stop)) => return Ok(Err(stop)),
+                _ if std::mem::replace(&mut has_bodies, true) => {
+                    return Err(Error::NoBody { node });
+                }
+                _ => self.solve_bodies(),
+            }
+        }
+    }
+
     fn take_turns(
         &mut self,
         node: Node<A>,
         fact: &A::Fact,
         inquiry: &mut Inquiry<A>,
         control: &mut Control,
-        executor: &impl Executor<A>,
+        executor: &dyn Executor<A>,
     ) -> Outcome<A, Answer<A>> {
         // In tests the turns are short and go by steps, and for half the seeds only the search has any.
         let shuffle = control.options.shuffle;

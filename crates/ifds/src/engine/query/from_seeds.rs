@@ -8,6 +8,7 @@ use std::collections::BTreeSet;
 use crate::collections::HashMap;
 use crate::engine::base::analysis::{Analysis, Weight};
 use crate::engine::base::ids::{LinkId, PointId, SegmentId, Slot};
+use crate::engine::plan::blocks::SegmentKind;
 use crate::engine::solve::engine::Engine;
 use crate::engine::tables::instance::Planned;
 
@@ -105,10 +106,14 @@ fn by_entry_fact<A: Analysis>(
     ascent: SegmentId,
 ) -> HashMap<Slot, Edges<A::Weight>> {
     let mut edges = HashMap::<_, Edges<_>>::default();
-    let Some((callee, exit)) = engine.exit_of(caller, link, ascent) else { return edges };
-    let tables = &engine.instances.all[callee].entered().tables;
-    for target in tables.path_edges.slots(exit) {
-        for (source, weight) in tables.path_edges.edges_to(exit, target, &tables.rows) {
+    let (SegmentKind::Ascent(exit), Some(callee)) =
+        (caller.plan.segments[ascent].kind, caller.tables.links[link].callee)
+    else {
+        return edges;
+    };
+    let Some(summary) = engine.instances.all[callee].summary.exits.get(exit) else { return edges };
+    for target in summary.targets().slots() {
+        for (source, weight) in summary.to(target) {
             edges.entry(source).or_default().push((target, weight));
         }
     }

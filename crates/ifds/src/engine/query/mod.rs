@@ -8,6 +8,7 @@ pub mod hops;
 pub mod news;
 pub mod procedures;
 pub mod proofs;
+pub mod skipped;
 pub mod snapshot;
 pub mod summaries;
 #[cfg(test)]

@@ -1,15 +1,15 @@
 //! Lists and counts the procedures of a solution.
 
-use crate::Counts;
 use crate::collections::{IndexSet, stable_key};
 use crate::context::{Origin, Zero};
 use crate::engine::base::analysis::{Analysis, Outcome, Procedure};
 use crate::engine::base::ids::LinkId;
 use crate::engine::plan::blocks::{Plan, SegmentKind};
-use crate::engine::solve::engine::Engine;
+use crate::engine::solve::engine::{Addition, Engine};
 use crate::engine::tables::instance::{Instance, Key, Planned};
 use crate::engine::tables::mailbox::Request;
 use crate::engine::view::direction::{OriginOf, procedure_at};
+use crate::{Counts, Supergraph};
 
 impl<A: Analysis> Engine<A> {
     /// The procedures that calls lead to from the seeds, in an order that is the same on every run.
@@ -34,6 +34,22 @@ impl<A: Analysis> Engine<A> {
         late_roots.sort_by_cached_key(stable_key);
         let mut keys =
             IndexSet::from_iter(self.roots.iter().map(|&root| all[root].key).chain(late_roots));
+        for addition in &self.additions {
+            if let Addition::Context(start, None) = *addition {
+                let procedure = self
+                    .planner
+                    .graph()
+                    .procedure_of(start)
+                    .filter(|_| self.planner.view.has_dead_ends());
+                keys.extend(
+                    procedure
+                        .map(Origin::DeadEnds)
+                        .into_iter()
+                        .chain([Origin::Called(start)])
+                        .map(|origin| (origin, Zero::Present)),
+                );
+            }
+        }
         let mut done = 0;
         while let Some(&key) = keys.get_index(done) {
             keys.extend(self.callees_of(key).into_iter().map(|callee| (callee, key.1)));

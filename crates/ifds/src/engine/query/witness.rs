@@ -7,11 +7,11 @@ use super::hops::{Hop, State, SummaryId, Way};
 use super::proofs::{Proofs, Trail, path_from};
 use super::snapshot::Side;
 use crate::collections::IndexMap;
-use crate::context::Origin;
+use crate::context::{Origin, Zero};
 use crate::engine::base::analysis::{Analysis, Node};
 use crate::engine::base::ids::{InstanceId, LinkId, Slot, Word};
 use crate::engine::plan::blocks::{ORIGIN, Place};
-use crate::engine::solve::engine::Engine;
+use crate::engine::solve::engine::{Addition, Engine};
 use crate::engine::tables::instance::Planned;
 use crate::step::Detail;
 use crate::{Edge, Source, Step, Supergraph};
@@ -62,7 +62,8 @@ impl<A: Analysis> Engine<A> {
         fact: Source<A::Fact>,
         detail: Detail,
     ) -> Option<Witness<'_, A>> {
-        let has_witnesses = self.is_settled() || self.inquiry.is_some();
+        let has_witnesses =
+            (self.is_settled() || self.inquiry.is_some()) && self.skipped().is_empty();
         let procedure = self.planner.graph().procedure_of(node).filter(|_| has_witnesses)?;
         let fact = match fact {
             Source::Zero => None,
@@ -129,8 +130,7 @@ impl<A: Analysis> Engine<A> {
             |state: State| if state.slot == Slot::ZERO { ranks[state.instance] } else { u32::MAX };
         let mut open = BinaryHeap::from([Reverse((rank(end), 0, end))]);
         while let Some(Reverse((.., state))) = open.pop() {
-            let is_seeded = matches!(self.planned(state.instance).plan.origin, Origin::Seeded(_));
-            if (is_seeded && state.point == ORIGIN)
+            if (state.point == ORIGIN && self.needs_no_caller(state))
                 || (detail == Detail::Trace && state.slot == Slot::ZERO)
             {
                 return Some(path_from(state, &trail));
@@ -144,6 +144,22 @@ impl<A: Analysis> Engine<A> {
             }
         }
         None
+    }
+
+    /// Whether an entry fact is that of seeds, or of a context that the client added.
+    fn needs_no_caller(&self, State { instance, slot, .. }: State) -> bool {
+        let plan = &self.planned(instance).plan;
+        let is_added = |start| {
+            plan.zero == Zero::Present
+                && self
+                    .additions
+                    .contains(&Addition::Context(start, self.fact_or_zero(instance, slot).cloned()))
+        };
+        match plan.origin {
+            Origin::Seeded(_) => true,
+            Origin::Called(start) => is_added(start),
+            Origin::DeadEnds(procedure) => self.planner.graph().exits(procedure).any(is_added),
+        }
     }
 
     /// The fact after each edge on a way from `first` to `last`.

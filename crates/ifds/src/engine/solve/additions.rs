@@ -1,13 +1,14 @@
 //! What can be added between runs. Each is checked, and left as a request with the instances that
 //! it concerns. One that is refused or repeated changes nothing.
 
+use super::agenda::Phase;
 use super::engine::{Addition, ContextOf, Ending, Engine};
 use super::threads::Executor;
 use crate::context::{Origin, Zero};
 use crate::engine::base::analysis::{Analysis, Node, Outcome, Value, Weight};
 use crate::engine::base::ids::{InstanceId, Slot};
 use crate::engine::tables::mailbox::Request;
-use crate::engine::view::direction::{LateCall, procedure_of};
+use crate::engine::view::direction::{LateCall, OriginOf, View, procedure_of};
 use crate::seeds::Seed;
 use crate::{Error, Options, Supergraph};
 
@@ -19,7 +20,7 @@ impl<A: Analysis> Engine<A> {
         Ok(engine)
     }
 
-    pub fn solve(analysis: A, options: &Options, executor: &impl Executor<A>) -> Outcome<A, Self> {
+    pub fn solve(analysis: A, options: &Options, executor: &dyn Executor<A>) -> Outcome<A, Self> {
         let mut engine = Self::new(analysis)?;
         engine.run(options, executor)?;
         Ok(engine)
@@ -29,9 +30,7 @@ impl<A: Analysis> Engine<A> {
         self.refuse_if_failed()?;
         seeds.retain(|seed| !self.additions.contains(&Addition::of_seed(seed)));
         let (view, roots) = self.planner.view.seeded::<A>(self.planner.graph(), &seeds)?;
-        if view.has_more_descents_than(std::mem::replace(&mut self.planner.view, view)) {
-            self.look_for_descents_everywhere();
-        }
+        seeds.first().map_or(Ok(()), |seed| self.change_view(view, seed.node()))?;
         for ((procedure, zero), root) in roots {
             let (instance, source) = (self.root(procedure, zero), Slot::ZERO);
             let zeros = root.starts.into_iter().map(|node| (node, None, A::Weight::to_any()));
@@ -43,6 +42,51 @@ impl<A: Analysis> Engine<A> {
             }
         }
         self.additions.extend(seeds.iter().map(Addition::of_seed));
+        Ok(())
+    }
+
+    /// Has zero and `facts` enter at `start` with any value, as if from a call that nothing returns to.
+    pub fn add_contexts(&mut self, start: Node<A>, facts: Vec<A::Fact>) -> Outcome<A> {
+        self.refuse_if_failed()?;
+        let (graph, origin) = (self.planner.graph(), Origin::Called(start));
+        let procedure = procedure_of(graph, start)?;
+        if !self.planner.view.is_origin(graph, origin) {
+            return Err(Error::NotAStart { node: start });
+        }
+        let (view, _) = self.planner.view.seeded::<A>(graph, &[Seed::Zero(start)])?;
+        self.change_view(view, start)?;
+        if view.has_dead_ends() {
+            self.enter(Origin::DeadEnds(procedure), None);
+        }
+        for fact in facts.into_iter().map(Some).chain([None]) {
+            self.enter(origin, fact.as_ref());
+            self.additions.insert(Addition::Context(start, fact));
+        }
+        Ok(())
+    }
+
+    fn enter(&mut self, origin: OriginOf<A::Graph>, fact: Option<&A::Fact>) {
+        let id = self.instances.find_or_add((origin, Zero::Present));
+        let instance = &mut self.instances.all[id];
+        let slot = fact.map_or(Slot::ZERO, |fact| {
+            let location = self.planner.analysis.location(fact);
+            if location.is_global() { &mut self.globals } else { &mut instance.locals }
+                .intern(fact, location)
+        });
+        instance.mailbox.enter_without_caller(slot);
+        self.agenda.wake(Phase::Tabulate, id);
+        if !A::Weight::TRIVIAL {
+            instance.entry_values.made().join_any(slot.word(), slot.bit());
+            self.agenda.wake(Phase::Evaluate, id);
+        }
+    }
+
+    /// `node` is that of the seed which asks for it.
+    fn change_view(&mut self, view: View, node: Node<A>) -> Outcome<A> {
+        self.planner.allow_view(view, node)?;
+        if view.has_more_descents_than(std::mem::replace(&mut self.planner.view, view)) {
+            self.look_for_descents_everywhere();
+        }
         Ok(())
     }
 
@@ -60,6 +104,7 @@ impl<A: Analysis> Engine<A> {
 
     pub fn add_call(&mut self, call: Node<A>, entry: Node<A>) -> Outcome<A> {
         self.refuse_if_failed()?;
+        self.planner.allow_addition(call)?;
         let (late, planner) = (LateCall { call, entry }, &mut self.planner);
         let nodes = planner.added_calls.add(planner.analysis.graph(), planner.view, late)?;
         if nodes.is_empty() {
@@ -87,6 +132,7 @@ impl<A: Analysis> Engine<A> {
         weight: A::Weight,
     ) -> Outcome<A> {
         self.refuse_if_failed()?;
+        self.planner.allow_addition(node)?;
         let is_inside = procedure_of(self.planner.graph(), node)? == context.procedure;
         let found = self.find_context(context).filter(|_| is_inside);
         let (instance, source) = found.ok_or(Error::UnknownContext { node })?;

@@ -205,13 +205,7 @@ impl<A: Analysis> Visitor<'_, '_, A> {
             && !std::mem::replace(&mut summary.returns_unbalanced, true);
         drop(summary);
         lock(&self.own.mailbox).callers.concerned(fresh, &self.tables.rows, &mut buffers.callers);
-        for links in buffers.callers.chunk_by(|a, b| a.0 == b.0) {
-            let caller = links[0].0;
-            let mailbox = &self.workspace.instance(caller).mailbox;
-            if lock(mailbox).outdate(links.iter().map(|link| link.1)) {
-                self.scheduler.wake(caller);
-            }
-        }
+        self.workspace.tell_callers(&buffers.callers, self.scheduler);
         if must_find_callers { self.return_unbalanced() } else { Ok(()) }
     }
 

@@ -38,6 +38,8 @@ pub enum Addition<N, P, F, W> {
     Seed(Seed<N, F, W>),
     Call(LateCall<N>),
     Fact(Context<N, P, F>, N, F, W),
+    /// A start, and a fact or zero that enters there with no call.
+    Context(N, Option<F>),
 }
 
 pub type Additions<A> =
@@ -72,6 +74,8 @@ pub struct Engine<A: Analysis> {
     pub(crate) predecessors: OnceLock<Predecessors>,
     /// Made when the first of those turns out to be hard.
     pub(crate) lineage: OnceLock<Lineage>,
+    /// Made when it is first asked for after a run.
+    pub(crate) skipped: OnceLock<IndexSet<Procedure<A>>>,
     pub(crate) agenda: Agenda,
     pub(crate) ending: Ending<A>,
     pub(crate) bytes: usize,
@@ -115,6 +119,7 @@ impl<A: Analysis> Engine<A> {
             with_news: IndexSet::default(),
             predecessors: OnceLock::new(),
             lineage: OnceLock::new(),
+            skipped: OnceLock::new(),
             agenda: Agenda::default(),
             ending: Ending::Complete,
             bytes: 0,
@@ -180,8 +185,12 @@ impl<A: Analysis> Engine<A> {
         matches!(self.ending, Ending::Complete)
     }
 
+    pub(super) fn forget_what_queries_made(&mut self) {
+        (self.predecessors, self.lineage, self.skipped) = Default::default();
+    }
+
     /// Does the work that is waiting. An error leaves no results, and every later run gives it again.
-    pub fn run(&mut self, options: &Options, executor: &impl Executor<A>) -> Outcome<A> {
+    pub fn run(&mut self, options: &Options, executor: &dyn Executor<A>) -> Outcome<A> {
         self.inquiry = None;
         self.run_under(&Control::new(options, Instant::now(), self.bytes), executor)
     }
@@ -189,12 +198,11 @@ impl<A: Analysis> Engine<A> {
     pub(crate) fn run_under(
         &mut self,
         control: &Control,
-        executor: &impl Executor<A>,
+        executor: &dyn Executor<A>,
     ) -> Outcome<A> {
         self.refuse_if_failed()?;
         self.ending = Ending::Failed(Error::Panicked);
-        self.predecessors.take();
-        self.lineage.take();
+        self.forget_what_queries_made();
         let run = Run(self);
         let outcome = run.0.run_phases(control, executor);
         let stop = outcome.inspect_err(|error| run.0.ending = Ending::Failed(error.clone()))?;
@@ -206,11 +214,11 @@ impl<A: Analysis> Engine<A> {
     fn run_phases(
         &mut self,
         control: &Control,
-        executor: &impl Executor<A>,
+        executor: &dyn Executor<A>,
     ) -> Outcome<A, Option<Stop>> {
         self.return_from_roots()?;
         if let Some(previous) = self.previous.take() {
-            self.repair(*previous, executor, control);
+            (previous.repair)(self, *previous, executor, control);
         }
         self.run_phase(Phase::Tabulate, executor, control)?;
         if self.agenda.is_done(Phase::Tabulate) {
@@ -233,7 +241,7 @@ impl<A: Analysis> Engine<A> {
     pub(crate) fn run_phase(
         &mut self,
         phase: Phase,
-        executor: &impl Executor<A>,
+        executor: &dyn Executor<A>,
         control: &Control,
     ) -> Outcome<A> {
         if self.agenda.is_done(phase) || !control.check() {

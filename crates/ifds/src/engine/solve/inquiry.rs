@@ -10,7 +10,7 @@ use crate::engine::demand::search::Demand;
 /// The search is alone for this long.
 const HEAD_START: Duration = Duration::from_millis(1);
 /// After that it gets this much for each second of solving, which bounds what it can waste.
-const SHARE: f64 = 0.5;
+const SHARE: f64 = 0.4;
 /// Each turn at solving adds at least this part to the time so far, so that there are few.
 const GROWTH: f64 = 0.25;
 const SHORTEST_TURN: Duration = Duration::from_micros(500);

@@ -24,7 +24,12 @@ pub struct Numberer<'a, 'e, A: Analysis> {
     locals: Option<MutexGuard<'a, Numbering<A::Fact>>>,
 }
 
-impl<A: Analysis> Numberer<'_, '_, A> {
+impl<'a, 'e, A: Analysis> Numberer<'a, 'e, A> {
+    #[inline]
+    pub fn new(workspace: &'a Workspace<'e, A>, instance: &'a Shared<A>) -> Self {
+        Self { workspace, instance, locals: None }
+    }
+
     #[inline]
     pub fn slot(&mut self, fact: &A::Fact) -> Slot {
         let Self { workspace, instance, .. } = *self;
@@ -137,7 +142,7 @@ impl<'a, 'e, A: Analysis> Visitor<'a, 'e, A> {
     /// For the callee of `link`, or with no link for this instance.
     #[inline]
     pub fn numberer(&mut self, link: Option<LinkId>) -> Numberer<'a, 'e, A> {
-        Numberer { workspace: self.workspace, instance: self.side(link), locals: None }
+        Numberer::new(self.workspace, self.side(link))
     }
 
     #[inline]

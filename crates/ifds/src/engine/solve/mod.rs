@@ -15,6 +15,7 @@ pub mod order;
 pub mod previous;
 pub mod requests;
 pub mod schedule;
+pub mod stored;
 pub mod tabulate;
 pub mod task;
 pub mod threads;

@@ -3,7 +3,9 @@
 use std::mem::swap;
 
 use super::agenda::Agenda;
+use super::control::Control;
 use super::engine::{Additions, Engine};
+use super::threads::Executor;
 use crate::collections::IndexSet;
 use crate::engine::base::analysis::{Analysis, Procedure};
 use crate::engine::base::ids::InstanceId;
@@ -18,6 +20,8 @@ pub struct Previous<A: Analysis> {
     pub additions: Additions<A>,
     /// The procedures that the client has named since.
     pub changed: IndexSet<Procedure<A>>,
+    /// As a pointer, it is compiled only for those who update.
+    pub repair: fn(&mut Engine<A>, Self, &dyn Executor<A>, &Control),
 }
 
 /// All the tables of an engine, set aside.
@@ -47,7 +51,6 @@ impl<A: Analysis> Engine<A> {
         swap(&mut self.bytes, &mut stash.bytes);
         self.inquiry = None;
         self.with_news.clear();
-        self.predecessors.take();
-        self.lineage.take();
+        self.forget_what_queries_made();
     }
 }

@@ -49,6 +49,12 @@ impl<A: Analysis> Task for Tabulation<'_, '_, A> {
         let (workspace, Scratch { fresh, buffers, replay }) = (self.0, scratch);
         let own = workspace.instance(id);
         let mut guard = lock(&own.planned);
+        if let Some(library) = &workspace.planner.library
+            && !workspace.consult(library, own, scheduler, buffers)?
+            && guard.is_none()
+        {
+            return Ok(());
+        }
         let planned = match &mut *guard {
             Some(planned) => planned,
             unplanned => {

@@ -6,8 +6,9 @@
 use std::mem::take;
 use std::sync::{Mutex, RwLock};
 
+use super::schedule::Scheduler;
 use crate::engine::base::analysis::Analysis;
-use crate::engine::base::ids::{InstanceId, Slot, Word};
+use crate::engine::base::ids::{InstanceId, LinkId, Slot, Word};
 use crate::engine::base::lazy::Lazy;
 use crate::engine::base::locks::{lock, read, unlocked};
 use crate::engine::base::pages::Pages;
@@ -78,6 +79,17 @@ impl<'e, A: Analysis> Workspace<'e, A> {
 
     pub fn find_or_add(&self, key: Key<A>) -> InstanceId {
         lock(&self.store).instances.find_or_add(key)
+    }
+
+    /// Leaves word at these links that their callee has new summary edges.
+    #[inline]
+    pub fn tell_callers(&self, links: &[(InstanceId, LinkId)], scheduler: &Scheduler) {
+        for links in links.chunk_by(|a, b| a.0 == b.0) {
+            let caller = links[0].0;
+            if lock(&self.instance(caller).mailbox).outdate(links.iter().map(|link| link.1)) {
+                scheduler.wake(caller);
+            }
+        }
     }
 
     /// The fact in a slot of `instance`, or `None` for zero.

@@ -1,6 +1,6 @@
 //! Path edges on their way to a point.
 
-use super::rows::Rows;
+use super::rows::{RowRef, Rows};
 use crate::engine::base::analysis::Weight;
 use crate::engine::base::ids::{RowId, Slot, Word};
 use crate::engine::base::words::{OfWord, count, runs};
@@ -24,6 +24,31 @@ impl Kinds {
     #[inline(always)]
     pub fn only(self, mask: u64) -> Self {
         Self { zero: self.zero & mask, diagonal: self.diagonal & mask, rest: self.rest & mask }
+    }
+
+    /// All the path edges to one fact, as entry facts with their jump functions. `row` is asked if it has one.
+    #[inline]
+    pub fn edges_to<'r, W: Weight + 'r>(
+        self,
+        slot: Slot,
+        row: impl FnOnce() -> Option<RowRef<'r, W>>,
+    ) -> Vec<(Slot, W)> {
+        let mut edges = Vec::new();
+        if self.zero & slot.bit() != 0 {
+            return vec![(Slot::ZERO, W::to_any())];
+        } else if self.rest & slot.bit() != 0
+            && let Some(row) = row()
+        {
+            edges.extend(row.iter());
+        }
+        if self.diagonal & slot.bit() != 0 {
+            let own = if slot == Slot::ZERO { W::to_any() } else { W::identity() };
+            match edges.iter_mut().find(|edge| edge.0 == slot) {
+                Some(edge) => edge.1 = edge.1.join(&own),
+                None => edges.push((slot, own)),
+            }
+        }
+        edges
     }
 }
 

@@ -3,6 +3,7 @@
 use super::callers::Callers;
 use crate::engine::base::analysis::{Analysis, Node};
 use crate::engine::base::ids::{CallerId, LinkId, Slot, Word};
+use crate::engine::base::lazy::Lazy;
 use crate::engine::base::words::{Cursor, SlotSet};
 use crate::engine::plan::vertices::Spot;
 use crate::engine::view::direction::{DescentOf, LateCall, View};
@@ -65,14 +66,33 @@ pub struct Mailbox<A: Analysis> {
     /// Calls whose callee has new summary edges.
     pub stale_links: Vec<LinkId>,
     pub requests: Vec<Request<A>>,
+    pub stored: Lazy<Stored>,
     /// The scheduler knows that there is mail.
     pub is_announced: bool,
+}
+
+/// What stored summaries do for an instance.
+#[derive(Default)]
+pub struct Stored {
+    /// How many of them it has.
+    pub installed: usize,
+    pub covered: SlotSet,
+    /// The covered facts that have entered and have not been put through the body.
+    pub parked: SlotSet,
 }
 
 impl<A: Analysis> Default for Mailbox<A> {
     fn default() -> Self {
         let (entry_facts, new_entry_facts, callers, stale_links, requests) = Default::default();
-        Self { entry_facts, new_entry_facts, callers, stale_links, requests, is_announced: false }
+        Self {
+            entry_facts,
+            new_entry_facts,
+            callers,
+            stale_links,
+            requests,
+            stored: Lazy::default(),
+            is_announced: false,
+        }
     }
 }
 
@@ -91,6 +111,12 @@ impl<A: Analysis> Mailbox<A> {
     /// The paths from seeds all start from zero, at the origin. Their requests wake the instance.
     pub fn enter_zero(&mut self) {
         self.add_entry_facts([(Slot::ZERO.word(), Slot::ZERO.bit())].into_iter());
+    }
+
+    /// For a context that the client has added. The scheduler must be told.
+    pub fn enter_without_caller(&mut self, slot: Slot) {
+        self.add_entry_facts([(slot.word(), slot.bit())].into_iter());
+        self.is_announced = true;
     }
 
     pub fn has_entered(&self, slot: Slot) -> bool {

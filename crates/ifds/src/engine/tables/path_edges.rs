@@ -213,20 +213,7 @@ impl PathEdges {
         slot: Slot,
         rows: &Rows<W>,
     ) -> Vec<(Slot, W)> {
-        let (kinds, mut edges) = (self.kinds(point, slot.word()), Vec::new());
-        if kinds.zero & slot.bit() != 0 {
-            return vec![(Slot::ZERO, W::to_any())];
-        } else if kinds.rest & slot.bit() != 0 {
-            edges.extend(rows.get(self.row(point, slot)).iter());
-        }
-        if kinds.diagonal & slot.bit() != 0 {
-            let own = if slot == Slot::ZERO { W::to_any() } else { W::identity() };
-            match edges.iter_mut().find(|edge| edge.0 == slot) {
-                Some(edge) => edge.1 = edge.1.join(&own),
-                None => edges.push((slot, own)),
-            }
-        }
-        edges
+        self.kinds(point, slot.word()).edges_to(slot, || Some(rows.get(self.row(point, slot))))
     }
 
     /// The jump function from `source`, with that from zero, which may have subsumed it.

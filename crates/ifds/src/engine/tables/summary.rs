@@ -180,6 +180,20 @@ impl<W: Weight> SummaryEdges<W> {
         Kinds { zero: zero.bits, diagonal: diagonal.bits, rest }
     }
 
+    pub fn targets(&self) -> SlotSet {
+        let mut targets = SlotSet::default();
+        self.words.iter().for_each(|known| {
+            _ = targets.insert(known.word, known.zero.bits | known.diagonal.bits)
+        });
+        self.rows.iter().for_each(|known| _ = targets.insert(known.word, known.targets.bits));
+        targets
+    }
+
+    /// The edges to `target`, as entry facts with their functions.
+    pub fn to(&self, target: Slot) -> Vec<(Slot, W)> {
+        self.kinds(target.word()).edges_to(target, || self.row(target))
+    }
+
     fn row(&self, target: Slot) -> Option<RowRef<'_, W>> {
         let of_word = find(&self.rows, target.word())?;
         let bits = of_word.targets.bits;

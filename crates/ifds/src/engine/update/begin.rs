@@ -23,7 +23,8 @@ impl<A: Analysis> Engine<A> {
         self.epoch.0 += additions.len() + 1;
         if is_repairable {
             let (terms, changed) = (self.planner.terms(), Default::default());
-            self.previous = Some(Box::new(Previous { stash, terms, additions, changed }));
+            self.previous =
+                Some(Box::new(Previous { stash, terms, additions, changed, repair: Self::repair }));
         }
         match &mut self.previous {
             Some(previous) => previous.changed.extend(changed),

@@ -13,6 +13,8 @@ pub enum Afresh {
     OtherTerms,
     /// What was derived then depends on the order of the work, and so cannot be checked off.
     Subsumption,
+    /// Stored summaries have no journal, and the client's contexts no caller.
+    Summaries,
     /// Facts and instances are never renumbered, so this is what clears out the unused ones.
     Clutter,
     TooCostly,

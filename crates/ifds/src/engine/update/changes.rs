@@ -9,7 +9,6 @@ use crate::engine::solve::engine::{Addition, Additions, Engine};
 use crate::engine::tables::instance::{Instances, Planned};
 use crate::engine::tables::mailbox::Request;
 use crate::engine::view::direction::{DescentOf, Edges, callee, procedure_at, return_edges};
-use crate::seeds::Seed;
 use crate::sink::Image;
 use crate::{Direction, Supergraph, Untouched};
 
@@ -18,6 +17,8 @@ pub struct Changes<A: Analysis> {
     pub procedures: IndexSet<Procedure<A>>,
     /// Those that have lost or gained a seed.
     reseeded: HashSet<Procedure<A>>,
+    /// The client has added a context, before the update or since.
+    pub has_contexts: bool,
 }
 
 impl<A: Analysis> Changes<A> {
@@ -27,26 +28,21 @@ impl<A: Analysis> Changes<A> {
         old: &Additions<A>,
         new: &Additions<A>,
     ) -> Self {
-        let mut reseeded = HashSet::default();
+        let (mut reseeded, mut has_contexts) = (HashSet::default(), false);
         for addition in old.symmetric_difference(new) {
-            if let Addition::Seed(
-                Seed::EntryPoint(node)
-                | Seed::Zero(node)
-                | Seed::Fact(node, ..)
-                | Seed::FactWithoutZero(node, ..),
-            ) = *addition
-            {
-                reseeded.extend(graph.procedure_of(node));
+            if let Addition::Seed(seed) = addition {
+                reseeded.extend(graph.procedure_of(seed.node()));
             }
         }
         for addition in old.iter().chain(new) {
             match addition {
                 Addition::Seed(_) => {}
+                Addition::Context(..) => has_contexts = true,
                 Addition::Call(late) => procedures.extend(graph.procedure_of(late.call)),
                 Addition::Fact(context, ..) => _ = procedures.insert(context.procedure),
             }
         }
-        Self { procedures, reseeded }
+        Self { procedures, reseeded, has_contexts }
     }
 }
 

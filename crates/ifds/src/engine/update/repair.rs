@@ -20,20 +20,21 @@ const FREE_CENSUS: usize = 4096;
 impl<A: Analysis> Engine<A> {
     /// Puts the repaired tables in the place of its own, which have only the seeds. If that fails,
     /// the run goes on with its own.
-    pub(crate) fn repair(
+    pub(super) fn repair(
         &mut self,
         previous: Previous<A>,
-        executor: &impl Executor<A>,
+        executor: &dyn Executor<A>,
         control: &Control,
     ) {
         let _span = tracing::info_span!("repair").entered();
-        let Previous { mut stash, terms, additions, changed } = previous;
+        let Previous { mut stash, terms, additions, changed, .. } = previous;
         let changes = Changes::new(self.planner.graph(), changed, &additions, &self.additions);
         self.swap_tables(&mut stash);
         control.set_memory(self.bytes);
         let repaired = match () {
             () if terms != self.planner.terms() => Err(Afresh::OtherTerms),
             () if self.analysis().subsumption().is_some() => Err(Afresh::Subsumption),
+            () if terms.has_library || changes.has_contexts => Err(Afresh::Summaries),
             () if self.is_cluttered() => Err(Afresh::Clutter),
             () => self.try_to_repair(&changes, &stash, executor, control),
         };
@@ -49,7 +50,7 @@ impl<A: Analysis> Engine<A> {
         &mut self,
         changes: &Changes<A>,
         fresh: &Stash<A>,
-        executor: &impl Executor<A>,
+        executor: &dyn Executor<A>,
         control: &Control,
     ) -> Result<(), Afresh> {
         let outdated =

@@ -59,9 +59,9 @@ struct Ledger<W> {
     owed: Table<ExitId, SlotSet>,
 }
 
-pub struct Rewind<'a, A: Analysis, X> {
+pub struct Rewind<'a, A: Analysis> {
     engine: &'a mut Engine<A>,
-    executor: &'a X,
+    executor: &'a dyn Executor<A>,
     control: &'a Control<'a>,
     /// The seeded instances of the changed problem, with their requests.
     fresh: &'a Instances<A>,
@@ -80,10 +80,10 @@ pub struct Rewind<'a, A: Analysis, X> {
     lineage: Option<Lineage>,
 }
 
-impl<'a, A: Analysis, X: Executor<A>> Rewind<'a, A, X> {
+impl<'a, A: Analysis> Rewind<'a, A> {
     pub fn new(
         engine: &'a mut Engine<A>,
-        (executor, control): (&'a X, &'a Control<'a>),
+        (executor, control): (&'a dyn Executor<A>, &'a Control<'a>),
         fresh: &'a Instances<A>,
         outdated: &[InstanceId],
     ) -> Result<Self, Afresh> {

@@ -77,6 +77,10 @@ impl View {
         Self { covers_sites: self.covers_sites && self.from_dead_ends, ..self }
     }
 
+    pub fn covers_sites(self) -> bool {
+        self.covers_sites
+    }
+
     pub fn has_dead_ends(self) -> bool {
         self.from_dead_ends
     }

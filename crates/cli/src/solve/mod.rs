@@ -1,0 +1,255 @@
+//! `ifds solve`: answers a problem file.
+
+mod questions;
+mod results;
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use ifds::{Error, NodeId, Source, Supergraph};
+use ifds_problem_file::{Difference, ProblemFile, Revision, SummaryFile};
+
+use self::results::Results;
+use crate::failure::{Failure, Status};
+use crate::output::{milliseconds, to_file, to_stdout};
+use crate::terminal::tell;
+use crate::{input, run};
+
+type Solver = ifds::Solver<Revision>;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The problem file, or - for standard input
+    file: PathBuf,
+    /// How to print the facts at each reached node
+    #[arg(long, value_enum, default_value_t = Format::Text)]
+    format: Format,
+    /// Print only the number of results, their digest and the solve time, as JSON
+    #[arg(long)]
+    summary: bool,
+    /// Hide the edges' structure from the solver, as a client with no hints does
+    #[arg(long)]
+    per_fact: bool,
+    /// After solving, update the solution to this problem; repeatable
+    #[arg(long, value_name = "FILE")]
+    then: Vec<PathBuf>,
+    /// Answer only the questions in this JSON list of node and fact, as in [[4, 0], [7, 2]]
+    #[arg(long, value_name = "FILE")]
+    query: Option<PathBuf>,
+    /// Also write the summaries that were found
+    #[arg(long, value_name = "FILE")]
+    save_summaries: Option<PathBuf>,
+    /// Use the stored summaries that still hold for the problem; repeatable
+    #[arg(long, value_name = "FILE")]
+    summaries: Vec<PathBuf>,
+    #[command(flatten)]
+    run: run::RunArgs,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Text,
+    Json,
+}
+
+/// One problem file of the command line, and the solver for it.
+struct Job<'a> {
+    name: String,
+    solver: Solver,
+    /// Since the problem was loaded, and before that on stored summaries.
+    spent: Duration,
+    run: &'a run::Run<'a>,
+}
+
+pub fn run(args: &Args) -> Result<Status, Failure> {
+    if args.save_summaries.as_deref() == Some(Path::new("-")) {
+        return Err(Failure::new(
+            "--save-summaries needs a file, since the results go to standard output",
+        ));
+    }
+    let (run, started) = (args.run.start(), Instant::now());
+    let stored =
+        args.summaries.iter().map(|path| read_summaries(path)).collect::<Result<Vec<_>, _>>()?;
+    let loading = started.elapsed();
+    let mut job = Job::new(&args.file, &stored, args, &run)?;
+    job.spent += loading;
+    for next in &args.then {
+        job.solve()?;
+        if job.solver.stopped().is_some() {
+            return job.finish(args);
+        } else if args.summary && args.query.is_none() {
+            job.print(args)?;
+        }
+        job = match stored.is_empty() {
+            true => job.update(next)?,
+            false => {
+                drop(job);
+                Job::new(next, &stored, args, &run)?
+            }
+        };
+    }
+    if args.save_summaries.is_some() {
+        job.timed(SummaryFile::cover_seeds)?;
+    }
+    match &args.query {
+        Some(path) => job.answer(path, args),
+        None => job.solve().and_then(|()| job.finish(args)),
+    }
+}
+
+fn read_summaries(path: &Path) -> Result<SummaryFile, Failure> {
+    SummaryFile::from_bytes(&input::read_bytes(path)?)
+        .map_err(|error| Failure::at(input::name(path), error))
+}
+
+impl<'a> Job<'a> {
+    fn new(
+        path: &Path,
+        stored: &[SummaryFile],
+        args: &Args,
+        run: &'a run::Run,
+    ) -> Result<Self, Failure> {
+        let name = input::name(path);
+        let file = tracing::info_span!("load").in_scope(|| {
+            ProblemFile::parse_with(&input::read_text(path)?, stored)
+                .map_err(|error| Failure::at(&name, error))
+        })?;
+        let started = Instant::now();
+        let problem = if args.per_fact { Revision::per_fact(file) } else { Revision::new(file) };
+        let is_updated = !args.then.is_empty() && stored.is_empty();
+        let solver = if is_updated { Solver::updatable(problem) } else { Solver::new(problem) };
+        let mut solver = solver.map_err(|error| Failure::at(&name, error))?;
+        if !stored.is_empty() {
+            SummaryFile::use_all(stored, &mut solver);
+            if args.query.is_none() {
+                solver.solve_bodies();
+            }
+        }
+        Ok(Self { name, solver, spent: started.elapsed(), run })
+    }
+
+    fn update(self, path: &Path) -> Result<Self, Failure> {
+        let (name, Self { mut solver, run, .. }) = (input::name(path), self);
+        let difference = tracing::info_span!("load").in_scope(|| {
+            solver
+                .problem_mut()
+                .revise(&input::read_text(path)?)
+                .map_err(|error| Failure::at(&name, error))
+        })?;
+        let started = Instant::now();
+        let solver = match difference {
+            Difference::Procedures(changed) => solver.update(changed).map(|()| solver),
+            Difference::Everything => Solver::updatable(solver.into_problem()),
+        };
+        let solver = solver.map_err(|error| Failure::at(&name, error))?;
+        Ok(Self { name, solver, spent: started.elapsed(), run })
+    }
+
+    fn solve(&mut self) -> Result<(), Failure> {
+        let (options, threads) = (self.run.options(), self.run.threads);
+        self.timed(|solver| solver.run_parallel(&options, threads))
+    }
+
+    fn timed<T>(
+        &mut self,
+        work: impl FnOnce(&mut Solver) -> Result<T, Error<NodeId>>,
+    ) -> Result<T, Failure> {
+        let started = Instant::now();
+        let outcome = work(&mut self.solver);
+        self.spent += started.elapsed();
+        outcome.map_err(|error| Failure::at(&self.name, self.explain(&error)))
+    }
+
+    /// Files with external procedures are never renumbered.
+    fn explain(&self, error: &Error<NodeId>) -> String {
+        let (file, &Error::NoBody { node }) = (self.solver.problem().file(), error) else {
+            return error.to_string();
+        };
+        let name = file
+            .graph()
+            .procedure_of(node)
+            .and_then(|own| file.procedure_name(own))
+            .unwrap_or_default();
+        match self.solver.uncovered().as_ref().map(ifds::Context::fact) {
+            Some(Source::Fact(&fact)) => {
+                let fact = file.fact_name(fact).unwrap_or_default();
+                format!(
+                    "the procedure {name:?} is external, and no stored summary of it covers the fact {fact:?}"
+                )
+            }
+            Some(Source::Zero) => format!(
+                "the procedure {name:?} is external, and no stored summary of it holds, or it has a seed"
+            ),
+            None => format!(
+                "what holds at node {node:?} in {name:?} depends on the body of an external procedure"
+            ),
+        }
+    }
+
+    fn answer(mut self, path: &Path, args: &Args) -> Result<Status, Failure> {
+        let questions = questions::read(path, self.solver.problem())?;
+        let (mut answers, mut stopped, threads) = (Vec::new(), None, self.run.threads);
+        let mut options = self.run.options();
+        for (node, fact) in questions {
+            options = self.run.with_time_left(options);
+            let answer = match stopped {
+                Some(stop) => Err(stop),
+                None => self.timed(|solver| solver.ask_parallel(node, &fact, &options, threads))?,
+            };
+            answers.push(answer.ok());
+            stopped = answer.err();
+        }
+        let solve_ms = milliseconds(self.spent);
+        if args.save_summaries.is_some() && stopped.is_none() {
+            self.solve()?;
+            stopped = self.solver.stopped();
+        }
+        let status = self.run.finish(stopped);
+        self.save(args)?;
+        to_stdout(|out| questions::print(out, &answers, solve_ms))?;
+        Ok(status)
+    }
+
+    fn finish(&self, args: &Args) -> Result<Status, Failure> {
+        let (problem, mut status) = (self.solver.problem(), self.run.finish(self.solver.stopped()));
+        self.run.show_costs(|| {
+            let file = problem.file();
+            let cost = |id| {
+                Some((file.procedure_name(id)?, self.solver.counts_of(problem.procedure(id)?)))
+            };
+            file.graph()
+                .procedures()
+                .filter_map(cost)
+                .filter(|cost| cost.1.block_visits > 0)
+                .collect()
+        });
+        if let Some(name) = Results(&self.solver).called_from_outside() {
+            tell(
+                "warning",
+                format!("an external procedure calls {name:?}; the results there are incomplete"),
+            );
+            status = Status::Stopped;
+        }
+        self.save(args)?;
+        self.print(args).map(|()| status)
+    }
+
+    fn save(&self, args: &Args) -> Result<(), Failure> {
+        let Some(path) = &args.save_summaries else { return Ok(()) };
+        let Some(summaries) = SummaryFile::of(&self.solver) else {
+            tell("warning", format!("{} is not written", path.display()));
+            return Ok(());
+        };
+        to_file(path, |out| out.write_all(&summaries.to_bytes()))
+    }
+
+    fn print(&self, args: &Args) -> Result<(), Failure> {
+        let results = Results(&self.solver);
+        let reused = (!args.summaries.is_empty()).then(|| self.solver.reused().count());
+        to_stdout(|out| match args.format {
+            _ if args.summary => results.summary(out, milliseconds(self.spent), reused),
+            Format::Text => results.text(out),
+            Format::Json => results.json(out),
+        })
+    }
+}

@@ -1,0 +1,67 @@
+//! The stored summaries that hold for the problem.
+
+use std::sync::Mutex;
+
+use smallvec::SmallVec;
+
+use crate::Summaries;
+use crate::collections::{HashMap, HashSet};
+use crate::context::{Context, Zero};
+use crate::engine::base::analysis::{Analysis, Node, Procedure};
+use crate::engine::base::ids::ExitId;
+use crate::engine::view::direction::OriginOf;
+use crate::summaries::contents;
+
+pub struct Library<A: Analysis> {
+    pub shelves: Vec<Shelf<A>>,
+    pub starts: HashMap<(OriginOf<A::Graph>, Zero), SmallVec<[Start; 1]>>,
+    /// The procedures that are as they were stored, with all that they call.
+    pub held: HashMap<Procedure<A>, SmallVec<[Place; 1]>>,
+    pub absent: HashSet<Procedure<A>>,
+    /// For each procedure that has no body here, the first that was stored under its name.
+    pub unseen: HashMap<String, Place>,
+    /// Covered facts are put through the bodies too, for the results in those.
+    pub solves_bodies: bool,
+    /// What entered an absent body.
+    pub uncovered: Mutex<Option<Context<Node<A>, Procedure<A>, A::Fact>>>,
+}
+
+pub struct Shelf<A: Analysis> {
+    pub summaries: Summaries<A::Fact, A::Weight>,
+    /// For each stored procedure, that of the graph.
+    pub procedures: Vec<Option<Procedure<A>>>,
+}
+
+/// A stored procedure.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Place {
+    pub shelf: usize,
+    pub procedure: usize,
+}
+
+pub struct Start {
+    pub place: Place,
+    pub position: usize,
+    /// By rank.
+    pub exits: SmallVec<[ExitId; 2]>,
+}
+
+impl<A: Analysis> Default for Library<A> {
+    fn default() -> Self {
+        let (shelves, starts, held, absent, unseen, uncovered) = Default::default();
+        Self { shelves, starts, held, absent, unseen, solves_bodies: false, uncovered }
+    }
+}
+
+impl<A: Analysis> Library<A> {
+    pub fn stored(&self, place: Place) -> &contents::Procedure {
+        &self.shelves[place.shelf].summaries.contents.procedures[place.procedure]
+    }
+
+    pub fn callees(&self, place: Place) -> impl Iterator<Item = Place> {
+        self.stored(place)
+            .callees
+            .iter()
+            .map(move |&callee| Place { procedure: callee as usize, ..place })
+    }
+}
