@@ -1,8 +1,8 @@
 #![no_main]
 
 use ifds_testkit::{
-    Extensions, History, OpenProblem, Schedule, Size, assert_ide_agrees, assert_ifds_agrees,
-    random_problem_from,
+    Extensions, History, OpenProblem, Schedule, Size, Subject, Uses, assert_answers,
+    assert_ide_agrees, assert_ifds_agrees, assert_summaries_change_nothing, random_problem_from,
 };
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -17,6 +17,23 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     let (extensions, seed) = (Extensions::numbered(below(16) as u64), below(256) as u64);
     let open = OpenProblem::random(problem, extensions, &mut fastrand::Rng::with_seed(seed));
-    History::<ifds::Solver<_>>::play(&open, seed, Schedule::Interrupted).assert_agrees("open IFDS");
-    History::<ifds_ide::Solver<_>>::play(&open, seed, Schedule::Plain).assert_agrees("open IDE");
+    assert_open_solver_agrees::<ifds::Solver<_>>(&open, seed, Schedule::Interrupted, "open IFDS");
+    assert_open_solver_agrees::<ifds_ide::Solver<_>>(&open, seed, Schedule::Plain, "open IDE");
 });
+
+fn assert_open_solver_agrees<S: Subject>(
+    open: &OpenProblem,
+    seed: u64,
+    first: Schedule,
+    case: &str,
+) {
+    let (mut history, mut rng) =
+        (History::<S>::play(open, seed, first), fastrand::Rng::with_seed(seed));
+    history.assert_agrees(case);
+    for _ in 0..3 {
+        history.edit(Schedule::Plain, &mut rng, case);
+        history.assert_agrees(case);
+    }
+    assert_answers::<S>(open, seed, 8, case);
+    assert_summaries_change_nothing::<S>(open, seed, &mut Uses::default(), case);
+}

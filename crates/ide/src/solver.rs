@@ -138,7 +138,8 @@ impl<P: IdeProblem> Solver<P> {
         self.engine.add_contexts(start, Vec::from_iter(facts))
     }
 
-    /// The summaries of the procedures that were entered, for the facts that entered them. See [`ifds::Solver::summaries`].
+    /// The summaries of the procedures that were entered, for the facts that entered them.
+    /// See [`ifds::Solver::summaries`].
     pub fn summaries(
         &self,
         catalogue: &impl Catalogue<NodeOf<P>, ProcedureOf<P>>,
@@ -146,7 +147,8 @@ impl<P: IdeProblem> Solver<P> {
         self.engine.summaries(catalogue).map(|summaries| summaries.map_functions(|label| label.0))
     }
 
-    /// Has later runs use those of `summaries` that still hold. Returns how many procedures have one. See [`ifds::Solver::use_summaries`].
+    /// Has later runs use those of `summaries` that still hold. Returns how many procedures have one.
+    /// See [`ifds::Solver::use_summaries`].
     pub fn use_summaries(
         &mut self,
         summaries: &Summaries<P::Fact, P::Function>,
@@ -155,7 +157,8 @@ impl<P: IdeProblem> Solver<P> {
         self.engine.use_summaries(summaries.clone().map_functions(Label), catalogue)
     }
 
-    /// Has runs from now on find the results inside summarised procedures too. See [`ifds::Solver::solve_bodies`].
+    /// Has runs from now on find the results inside summarised procedures too.
+    /// See [`ifds::Solver::solve_bodies`].
     pub fn solve_bodies(&mut self) {
         self.engine.solve_bodies();
     }
@@ -163,7 +166,7 @@ impl<P: IdeProblem> Solver<P> {
     /// The procedures whose results may lack facts, since a stored summary stood in for them or for a
     /// procedure that calls them.
     pub fn skipped(&self) -> impl Iterator<Item = ProcedureOf<P>> {
-        self.engine.skipped().iter().copied()
+        self.engine.skipped().into_iter()
     }
 
     /// The procedures whose stored summary covered a fact that entered them.
@@ -176,6 +179,8 @@ impl<P: IdeProblem> Solver<P> {
         self.engine.uncovered()
     }
 }
+
+type Answer<P> = Result<Option<ValueOf<P>>, Stop>;
 
 /// Questions.
 impl<P: IdeProblem> Solver<P> {
@@ -204,7 +209,7 @@ impl<P: IdeProblem> Solver<P> {
         node: NodeOf<P>,
         fact: &P::Fact,
         options: &Options,
-    ) -> Result<Result<Option<ValueOf<P>>, Stop>, Error<NodeOf<P>>> {
+    ) -> Result<Answer<P>, Error<NodeOf<P>>> {
         self.engine.ask(node, fact, options, &OneThread)
     }
 
@@ -218,7 +223,7 @@ impl<P: IdeProblem> Solver<P> {
         fact: &P::Fact,
         options: &Options,
         threads: NonZeroUsize,
-    ) -> Result<Result<Option<ValueOf<P>>, Stop>, Error<NodeOf<P>>>
+    ) -> Result<Answer<P>, Error<NodeOf<P>>>
     where
         P: IdeProblem<Fact: Send + Sync, Function: Send + Sync> + Sync,
         ValueOf<P>: Send + Sync,

@@ -6,7 +6,8 @@
 //!
 //! Implement [`Supergraph`] on your program, or build a [`Graph`]. Implement [`IfdsProblem`], call
 //! [`solve`], and ask the [`Solution`]. To add seeds, call edges or facts as results come in, keep a
-//! [`Solver`].
+//! [`Solver`]. That can also be [updated](Solver::update) after an edit, be [asked](Solver::ask) a single
+//! question, and store a library's [`Summaries`], in a file with the `serde` feature.
 //!
 //! ```
 #![doc = include_str!("../examples/taint.rs")]

@@ -175,7 +175,7 @@ impl<P: IfdsProblem> Solver<P> {
     /// The procedures whose results may lack facts, since a stored summary stood in for them or for a
     /// procedure that calls them.
     pub fn skipped(&self) -> impl Iterator<Item = ProcedureOf<P>> {
-        self.engine.skipped().iter().copied()
+        self.engine.skipped().into_iter()
     }
 
     /// The procedures whose stored summary covered a fact that entered them.
@@ -196,7 +196,7 @@ impl<P: IfdsProblem> Solver<P> {
     ///
     /// With an [`Inverse`](crate::Inverse) it searches from `node` to the seeds, and later questions
     /// reuse what it finds. A long search takes turns with an ordinary run, so that any number of
-    /// questions costs at most about one and a half runs. With no inverse, with another extension, or
+    /// questions costs less than two runs. With no inverse, with another extension, or
     /// after call edges or facts were added, there is only the run, which stops at a yes.
     ///
     /// ```
@@ -391,6 +391,9 @@ impl<P: IfdsProblem> Solver<P> {
     /// As [`Solution::witness`](crate::Solution::witness), but which valid path it is may depend on
     /// the order of additions. To an added fact, it leads into that fact's context and then has a
     /// step with no edge. The first one after each run costs a pass over all plans.
+    ///
+    /// It also explains a yes of [`ask`](Self::ask). There is none while any procedure is
+    /// [`skipped`](Self::skipped).
     pub fn witness(
         &self,
         node: NodeOf<P>,

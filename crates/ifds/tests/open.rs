@@ -27,6 +27,7 @@ struct Program {
     asked: Mutex<BTreeSet<usize>>,
     subsumption: Option<Order>,
     dispatch: Option<Alternating>,
+    inverse: Option<Sources>,
     is_unbalanced: bool,
 }
 
@@ -37,6 +38,7 @@ fn program(procedures: Vec<Vec<Line>>, flow: Flow) -> Program {
         asked: Mutex::default(),
         subsumption: None,
         dispatch: None,
+        inverse: None,
         is_unbalanced: false,
     }
 }
@@ -88,6 +90,7 @@ impl IfdsProblem for Program {
     fn unbalanced_returns(&self) -> bool { self.is_unbalanced }
     fn as_subsumption(&self) -> Option<&dyn Subsumption<u64>> { self.subsumption.as_ref().map(|order| order as _) }
     fn as_dispatch(&self) -> Option<&dyn Dispatch<Node, u64>> { self.dispatch.as_ref().map(|dispatch| dispatch as _) }
+    fn as_inverse(&self) -> Option<&dyn Inverse<Node, u64>> { self.inverse.as_ref().map(|inverse| inverse as _) }
 }
 
 struct Order(fn(u64, u64) -> bool);
@@ -95,6 +98,14 @@ struct Order(fn(u64, u64) -> bool);
 impl Subsumption<u64> for Order {
     fn subsumes(&self, general: &u64, specific: &u64) -> bool {
         (self.0)(*general, *specific)
+    }
+}
+
+struct Sources(fn(u64) -> Vec<u64>);
+
+impl Inverse<Node, u64> for Sources {
+    fn sources(&self, _: Edge<Node>, fact: &u64, out: &mut Vec<u64>) {
+        out.extend(self.0(*fact));
     }
 }
 
@@ -367,4 +378,93 @@ fn a_new_fact_in_a_shared_callee_does_not_go_to_its_old_callers() {
         (caller > 1).then(|| solver.counts().block_visits - old)
     }));
     assert!(costs.last() < Some(&12), "{costs:?}");
+}
+
+#[test]
+fn the_checker_finds_a_change_that_an_update_did_not_name() {
+    let lines = vec![vec![Call(1), Call(2)], vec![Step], vec![Step]];
+    let mut solver = Solver::updatable(program(lines, counts_to_nine)).unwrap();
+    for (named, is_right) in [(&[1, 2][..], true), (&[1], false)] {
+        solver.problem_mut().procedures[1].push(Step);
+        solver.problem_mut().procedures[2].push(Step);
+        solver.update(named.iter().copied()).unwrap();
+        solver.add_seeds(|seeds| seeds.fact((0, 0), 0)).unwrap();
+        solver.run().unwrap();
+        assert_eq!(solver.check(&Options::new()).is_ok(), is_right);
+    }
+}
+
+fn counts_to_nine(edge: Edge<Node>, fact: Source<u64>, out: &mut Sink<u64>) {
+    match edge {
+        Edge::Normal { .. } => out.extend(fact.fact().map(|fact| (fact + 1).min(9))),
+        Edge::CallToReturn { .. } => {}
+        _ => out.keep(fact),
+    }
+}
+
+#[test]
+fn the_checker_finds_an_inverse_that_leaves_out_a_fact() {
+    let is_right = |inverse: fn(u64) -> Vec<u64>| {
+        let program = program(vec![vec![Step, Step]], counts_to_nine);
+        let mut solver = seeded(Program { inverse: Some(Sources(inverse)), ..program }, 0);
+        solver.run().unwrap();
+        solver.check(&Options::new()).map_err(|fault| fault.kind())
+    };
+    assert_eq!(is_right(|fact| (0..=fact).collect()), Ok(()));
+    assert_eq!(is_right(|_| vec![0]), Err(FaultKind::WrongInverse));
+}
+
+#[test]
+fn an_update_asks_only_about_what_changed_and_memory_stays_level() {
+    let leaves = (1..300).map(|_| vec![Step; 5]);
+    let lines = Vec::from_iter([(1..300).map(Call).collect()].into_iter().chain(leaves));
+    let suffices = |&bytes: &usize| {
+        let mut fresh = seeded(program(lines.clone(), keep), 1);
+        fresh.run_with(&Options::new().max_memory(bytes)).unwrap();
+        fresh.stopped().is_none()
+    };
+    let needed = (1..).map(|pages| pages << 14).find(suffices).unwrap();
+    let options = Options::new().max_memory(needed * 3 / 2);
+    let mut solver = Solver::updatable(program(lines, keep)).unwrap();
+    for round in 0..1000 {
+        let leaf = 1 + round * 7 % 299;
+        solver.problem_mut().procedures[leaf] = vec![Step; 3 + round % 5];
+        solver.update([leaf]).unwrap();
+        solver.add_seeds(|seeds| seeds.fact((0, 0), 1)).unwrap();
+        solver.problem().asked.lock().unwrap().clear();
+        solver.run_with(&options).unwrap();
+        assert_eq!(solver.stopped(), None, "round {round}");
+        let asked = solver.problem().asked.lock().unwrap().clone();
+        assert!(round == 0 || asked.is_subset(&[0, leaf].into()), "{asked:?}");
+    }
+}
+
+/// Knows a procedure by its number, and takes it never to change.
+struct Numbers(&'static str);
+
+#[rustfmt::skip]
+impl Catalogue<Node, usize> for Numbers {
+    fn analysis(&self) -> String { self.0.into() }
+    fn name(&self, procedure: usize) -> Option<String> { Some(procedure.to_string()) }
+    fn procedure(&self, name: &str) -> Option<usize> { name.parse().ok() }
+    fn fingerprint(&self, _: usize) -> Option<u128> { Some(0) }
+}
+
+#[test]
+fn stored_summaries_are_for_one_analysis_and_refuse_what_they_would_miss() {
+    let lines = || vec![vec![Call(1)], vec![UnknownCall], vec![Step]];
+    let mut library = Solver::new(program(lines(), keep)).unwrap();
+    assert_eq!(library.add_contexts((1, 1), [1]), Err(Error::NotAStart { node: (1, 1) }));
+    library.add_contexts((1, 0), [1]).unwrap();
+    assert!(library.summaries(&Numbers("a")).is_none(), "it has not run");
+    library.run().unwrap();
+    let summaries = library.summaries(&Numbers("a")).unwrap();
+    assert_eq!(Vec::from_iter(summaries.covered("1")), [&1]);
+
+    let mut solver = seeded(program(lines(), keep), 1);
+    assert_eq!(solver.use_summaries(&summaries, &Numbers("b")), 0);
+    assert_eq!(solver.use_summaries(&summaries, &Numbers("a")), 1);
+    solver.run().unwrap();
+    assert_eq!(Vec::from_iter(solver.skipped()), [1]);
+    assert_eq!(solver.add_call((1, 0), (2, 0)), Err(Error::Summarised { node: (1, 0) }));
 }

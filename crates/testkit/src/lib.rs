@@ -26,7 +26,7 @@ pub use paths::enumerate_paths;
 pub use questions::assert_answers;
 pub use random::{Size, random_problem, random_problem_from};
 pub use shapes::{Shape, shaped_problem};
-pub use stored::{Uses, assert_summaries_change_nothing};
+pub use stored::{Uses, assert_summaries_change_nothing, use_forged_summaries};
 pub use subject::Subject;
 pub use table::{Effect, FAILURE, Fact, Refusal, Seed, TableProblem};
 pub use witness::assert_valid_witness;

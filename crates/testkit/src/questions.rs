@@ -14,7 +14,7 @@ pub fn assert_answers<S: Subject>(problem: &OpenProblem, seed: u64, questions: u
         S::reference(problem, &[], &Vec::from_iter(nodes.iter().copied().map(Place::Before)));
     let mut solver = S::new(problem.clone());
     // An even number leaves the work to the search, and an odd one shares it with the run.
-    let search_only = seed % 3 != 0;
+    let search_only = !seed.is_multiple_of(3);
     for _ in 0..questions {
         let (node, fact) = (
             NodeId::new(rng.u32(..nodes.len() as u32)),

@@ -69,10 +69,10 @@ pub fn assert_summaries_change_nothing<S: Subject>(
     case: &str,
 ) {
     let (mut rng, mut problem) = (fastrand::Rng::with_seed(seed), first.clone());
-    let threads = NonZeroUsize::new(1 + usize::from(seed % 8 == 0)).expect("some thread");
+    let threads = NonZeroUsize::new(1 + usize::from(seed.is_multiple_of(8))).expect("some thread");
     let mut library = S::new(problem.clone());
     let graph = &first.table.graph;
-    for procedure in graph.procedures().filter(|_| seed % 3 == 0) {
+    for procedure in graph.procedures().filter(|_| seed.is_multiple_of(3)) {
         let is_forward = first.table.direction == ifds::Direction::Forward;
         for start in if is_forward {
             Vec::from_iter(graph.entries(procedure))
@@ -93,7 +93,7 @@ pub fn assert_summaries_change_nothing<S: Subject>(
         (0..rng.u8(..3)).for_each(|_| _ = problem.edit(&mut rng));
         let (catalogue, options) = (Numbered::new(&problem), Options::new().shuffle(rng.u64(..)));
         let mut solver = S::new(problem.clone());
-        files.iter().for_each(|file| solver.use_summaries(file, &catalogue));
+        files.iter().for_each(|file| solver.use_summaries(file, &catalogue).unwrap());
         solver.run(&options, threads);
         uses.reused += solver.reused().len();
         assert_agrees_outside_skipped(&solver, &problem, &case);
@@ -107,7 +107,8 @@ pub fn assert_summaries_change_nothing<S: Subject>(
             Vec::from_iter(unchanged.filter(|_| rng.bool() && !problem.table.unbalanced_returns));
         let (mut stubs, catalogue) =
             (S::new(problem.without_bodies(&absent)), Numbered { absent, ..catalogue });
-        stubs.use_summaries(if rng.bool() { &saved } else { &files[files.len() - 1] }, &catalogue);
+        let file = if rng.bool() { &saved } else { &files[files.len() - 1] };
+        stubs.use_summaries(file, &catalogue).unwrap();
         match stubs.try_run() {
             Ok(()) => {
                 uses.without_body +=
@@ -146,4 +147,36 @@ fn assert_agrees_outside_skipped<S: Subject>(solver: &S, problem: &OpenProblem, 
     for place in nodes.flat_map(|node| [Place::Before(node), Place::After(node)]) {
         assert_eq!(solver.read(place), whole.read(place), "{case}, {place:?}");
     }
+}
+
+/// Alters the summary file of `problem` as each three bytes of `changes` say, mends its checksum, and
+/// uses it. That may give any answer or error, but no panic. Returns whether the file was read.
+pub fn use_forged_summaries<S: Subject>(problem: &OpenProblem, changes: &[u8]) -> bool {
+    let (mut solver, catalogue) = (S::new(problem.clone()), Numbered::new(problem));
+    solver.run(&Options::new(), NonZeroUsize::MIN);
+    let mut file = solver.summaries(&catalogue);
+    let mut payload = file.split_off(28);
+    for &[high, low, byte] in changes.as_chunks().0 {
+        let at = usize::from(u16::from_be_bytes([high & 0x1f, low])) % payload.len();
+        match high >> 5 {
+            0 => payload.insert(at, byte),
+            1 if payload.len() > 1 => _ = payload.remove(at),
+            _ => payload[at] = byte,
+        }
+    }
+    file.truncate(12);
+    file.extend((payload.len() as u64).to_le_bytes());
+    file.extend(twox_hash::XxHash64::oneshot(0, &payload).to_le_bytes());
+    file.extend(payload);
+
+    let mut solver = S::new(problem.clone());
+    let is_read = solver.use_summaries(&file, &catalogue).is_ok();
+    for _ in 0..2 {
+        if solver.try_run().is_ok() {
+            problem.table.graph.all_nodes().for_each(|node| _ = solver.read(Place::After(node)));
+            _ = (solver.skipped(), solver.summaries(&catalogue));
+        }
+        solver.solve_bodies();
+    }
+    is_read
 }

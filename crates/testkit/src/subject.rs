@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 
 use ifds::{
-    Context, Error, Fault, NodeId, Options, ProcedureId, Source, Step, Summaries, Supergraph,
+    Context, Error, Fault, NodeId, Options, ProcedureId, Source, Step, Summaries, SummariesError,
+    Supergraph,
 };
 use ifds_ide::Bits;
 
@@ -61,7 +62,7 @@ pub trait Subject {
     fn add_contexts(&mut self, start: NodeId, facts: Vec<Fact>);
     /// As a file.
     fn summaries(&self, catalogue: &Numbered) -> Vec<u8>;
-    fn use_summaries(&mut self, file: &[u8], catalogue: &Numbered);
+    fn use_summaries(&mut self, file: &[u8], catalogue: &Numbered) -> Result<(), SummariesError>;
     fn solve_bodies(&mut self);
     fn reused(&self) -> BTreeSet<ProcedureId>;
     fn skipped(&self) -> BTreeSet<ProcedureId>;
@@ -118,8 +119,15 @@ macro_rules! shared_methods {
             self.summaries(catalogue).unwrap().to_bytes().unwrap()
         }
 
-        fn use_summaries(&mut self, file: &[u8], catalogue: &Numbered) {
-            self.use_summaries(&Summaries::from_bytes(file).unwrap(), catalogue);
+        fn use_summaries(
+            &mut self,
+            file: &[u8],
+            catalogue: &Numbered,
+        ) -> Result<(), SummariesError> {
+            let facts = 0..self.problem().table.locations.len();
+            let own = |fact: &Fact| facts.contains(fact).then_some(*fact);
+            self.use_summaries(&Summaries::from_bytes(file)?.map_facts(own), catalogue);
+            Ok(())
         }
 
         fn solve_bodies(&mut self) {

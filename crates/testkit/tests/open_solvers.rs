@@ -2,7 +2,7 @@
 
 use ifds_testkit::{
     Extensions, History, OpenProblem, Schedule, Size, Subject, Uses, assert_answers,
-    assert_summaries_change_nothing, random_problem,
+    assert_summaries_change_nothing, random_problem, use_forged_summaries,
 };
 
 type Ifds = ifds::Solver<OpenProblem>;
@@ -115,6 +115,15 @@ fn stored_summaries_change_no_result<S: Subject>() {
     assert!(uses.reused > 500 && uses.without_body > 100 && uses.refused > 20, "{uses:?}");
 }
 
+fn a_forged_summary_file_causes_no_panic<S: Subject>() {
+    let is_read = |(seed, problem, _): &(u64, OpenProblem, String)| {
+        let mut rng = fastrand::Rng::with_seed(*seed);
+        use_forged_summaries::<S>(problem, &[rng.u8(..), rng.u8(..), rng.u8(..6)])
+    };
+    let (read, refused): (Vec<_>, Vec<_>) = problems(Size::SMALL, 600).partition(is_read);
+    assert!(read.len() > 100 && refused.len() > 100, "{} and {}", read.len(), refused.len());
+}
+
 macro_rules! for_both {
     ($($test:ident),*) => {$(
         mod $test {
@@ -134,6 +143,7 @@ macro_rules! for_both {
 for_both!(
     questions_get_the_references_answers,
     stored_summaries_change_no_result,
+    a_forged_summary_file_causes_no_panic,
     each_update_gives_the_references_answer,
     any_order_gives_the_references_answer,
     threads_change_neither_answer_nor_news,

@@ -165,12 +165,10 @@ impl<'a> Job<'a> {
         let (file, &Error::NoBody { node }) = (self.solver.problem().file(), error) else {
             return error.to_string();
         };
-        let name = file
-            .graph()
-            .procedure_of(node)
-            .and_then(|own| file.procedure_name(own))
-            .unwrap_or_default();
-        match self.solver.uncovered().as_ref().map(ifds::Context::fact) {
+        let uncovered = self.solver.uncovered();
+        let own = uncovered.map(|context| context.procedure()).or(file.graph().procedure_of(node));
+        let name = own.and_then(|own| file.procedure_name(own)).unwrap_or_default();
+        match uncovered.as_ref().map(ifds::Context::fact) {
             Some(Source::Fact(&fact)) => {
                 let fact = file.fact_name(fact).unwrap_or_default();
                 format!(

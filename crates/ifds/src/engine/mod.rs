@@ -1,9 +1,9 @@
 //! The solver that IFDS and IDE share. It is public for the sister crates only: it is not part of
 //! the API, and changes without notice.
 //!
-//! Each folder imports only from those before it: `base`, `view`, `plan`, `tables`, `solve`,
-//! `query`, `audit`. `docs/engine.md` takes a small program through them, and `docs/glossary.md`
-//! has the words.
+//! Each folder imports only from those before it: `base`, `view`, `plan`, `demand`, `tables`,
+//! `solve`, `query`, `update`, `store`, `audit`. `docs/engine.md` takes a small program through them,
+//! and `docs/glossary.md` has the words.
 #![allow(missing_docs, missing_debug_implementations)]
 
 mod audit;

@@ -127,7 +127,7 @@ impl<A: Analysis<Fact: Debug, Weight: Debug>> Audited<'_, A> {
         };
         let mut nodes = procedures
             .into_iter()
-            .filter(|procedure| !solved.skipped().contains(procedure))
+            .filter(|procedure| !solved.is_skipped(*procedure))
             .flat_map(|procedure| self.analysis.graph().nodes(procedure));
         if let Some(node) = nodes.find(differs) {
             // Any other fault may be the cause, and says more.

@@ -49,9 +49,11 @@ pub struct Reversed<A: Analysis> {
     pub arrivals: Table<ArrivalId, Arrival<Node<A>>>,
     pub descents: Table<DescentId, Descent<A>>,
     /// The descents of each procedure to each origin.
-    into: HashMap<(Procedure<A>, OriginOf<A::Graph>), SmallVec<[DescentId; 2]>>,
+    into: HashMap<CallerAndCallee<A>, SmallVec<[DescentId; 2]>>,
     indexes: HashMap<Procedure<A>, VertexIndex<Node<A>>>,
 }
+
+type CallerAndCallee<A> = (Procedure<A>, OriginOf<<A as Analysis>::Graph>);
 
 impl<A: Analysis> Reversed<A> {
     pub fn new(view: View) -> Self {

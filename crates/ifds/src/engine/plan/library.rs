@@ -1,7 +1,5 @@
 //! The stored summaries that hold for the problem.
 
-use std::sync::Mutex;
-
 use smallvec::SmallVec;
 
 use crate::Summaries;
@@ -14,7 +12,7 @@ use crate::summaries::contents;
 
 pub struct Library<A: Analysis> {
     pub shelves: Vec<Shelf<A>>,
-    pub starts: HashMap<(OriginOf<A::Graph>, Zero), SmallVec<[Start; 1]>>,
+    pub starts: HashMap<(OriginOf<A::Graph>, Zero), Starts>,
     /// The procedures that are as they were stored, with all that they call.
     pub held: HashMap<Procedure<A>, SmallVec<[Place; 1]>>,
     pub absent: HashSet<Procedure<A>>,
@@ -23,7 +21,7 @@ pub struct Library<A: Analysis> {
     /// Covered facts are put through the bodies too, for the results in those.
     pub solves_bodies: bool,
     /// What entered an absent body.
-    pub uncovered: Mutex<Option<Context<Node<A>, Procedure<A>, A::Fact>>>,
+    pub uncovered: Option<Context<Node<A>, Procedure<A>, A::Fact>>,
 }
 
 pub struct Shelf<A: Analysis> {
@@ -38,6 +36,8 @@ pub struct Place {
     pub shelf: usize,
     pub procedure: usize,
 }
+
+pub type Starts = SmallVec<[Start; 1]>;
 
 pub struct Start {
     pub place: Place,

@@ -63,7 +63,7 @@ impl<A: Analysis> Engine<A> {
             }
             match (self.look_up(node, fact), self.stopped()) {
                 (Reply::Answered(value), _)
-                    if value == Some(A::Weight::any()) || !self.skipped().contains(&procedure) =>
+                    if value == Some(A::Weight::any()) || !self.is_skipped(procedure) =>
                 {
                     return Ok(Ok(value));
                 }

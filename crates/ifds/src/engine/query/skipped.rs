@@ -2,6 +2,7 @@
 
 use crate::collections::{IndexSet, stable_key};
 use crate::engine::base::analysis::{Analysis, Procedure};
+use crate::engine::plan::library::{Library, Place};
 use crate::engine::solve::engine::Engine;
 use crate::engine::tables::mailbox::{Mailbox, Stored};
 use crate::engine::view::direction::procedure_at;
@@ -20,18 +21,33 @@ impl<A: Analysis> Engine<A> {
     }
 
     /// The procedures whose results are partial, since covered facts went round them.
-    pub fn skipped(&self) -> &IndexSet<Procedure<A>> {
+    pub fn skipped(&self) -> Vec<Procedure<A>> {
+        let Some(library) = &self.planner.library else { return Vec::new() };
+        let own = |place: &Place| library.shelves[place.shelf].procedures[place.procedure];
+        Vec::from_iter(IndexSet::from_iter(self.skipped_places(library).iter().filter_map(own)))
+    }
+
+    pub(crate) fn is_skipped(&self, procedure: Procedure<A>) -> bool {
+        self.planner.library.as_ref().is_some_and(|library| {
+            let mut places = library.held.get(&procedure).into_iter().flatten();
+            places.any(|place| self.skipped_places(library).contains(place))
+        })
+    }
+
+    pub(crate) fn has_skipped_any(&self) -> bool {
+        self.planner.library.as_ref().is_some_and(|all| !self.skipped_places(all).is_empty())
+    }
+
+    fn skipped_places(&self, library: &Library<A>) -> &IndexSet<Place> {
         self.skipped.get_or_init(|| {
-            let mut skipped = self.with_stored(|_, stored| !stored.parked.is_empty());
-            let Some(library) = &self.planner.library else { return skipped };
-            let held = skipped.iter().filter_map(|procedure| library.held.get(procedure));
+            let parked = self.with_stored(|_, stored| !stored.parked.is_empty());
+            let held = parked.iter().filter_map(|procedure| library.held.get(procedure));
             let (mut below, mut done) = (IndexSet::from_iter(held.flatten().copied()), 0);
             while let Some(&place) = below.get_index(done) {
-                skipped.extend(library.shelves[place.shelf].procedures[place.procedure]);
                 below.extend(library.callees(place));
                 done += 1;
             }
-            skipped
+            below
         })
     }
 

@@ -63,7 +63,7 @@ impl<A: Analysis> Engine<A> {
         detail: Detail,
     ) -> Option<Witness<'_, A>> {
         let has_witnesses =
-            (self.is_settled() || self.inquiry.is_some()) && self.skipped().is_empty();
+            (self.is_settled() || self.inquiry.is_some()) && !self.has_skipped_any();
         let procedure = self.planner.graph().procedure_of(node).filter(|_| has_witnesses)?;
         let fact = match fact {
             Source::Zero => None,

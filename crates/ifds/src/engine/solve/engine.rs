@@ -16,6 +16,8 @@ use crate::collections::IndexSet;
 use crate::context::{Context, Origin, Zero};
 use crate::engine::base::analysis::{Analysis, Node, Outcome, Procedure, Weight};
 use crate::engine::base::ids::{InstanceId, Slot, Word};
+use crate::engine::base::locks::lock;
+use crate::engine::plan::library::Place;
 use crate::engine::plan::planner::Planner;
 use crate::engine::tables::digests::Digests;
 use crate::engine::tables::instance::{Instance, Instances};
@@ -74,8 +76,8 @@ pub struct Engine<A: Analysis> {
     pub(crate) predecessors: OnceLock<Predecessors>,
     /// Made when the first of those turns out to be hard.
     pub(crate) lineage: OnceLock<Lineage>,
-    /// Made when it is first asked for after a run.
-    pub(crate) skipped: OnceLock<IndexSet<Procedure<A>>>,
+    /// The stored procedures that summaries stood in for. Made when first asked for after a run.
+    pub(crate) skipped: OnceLock<IndexSet<Place>>,
     pub(crate) agenda: Agenda,
     pub(crate) ending: Ending<A>,
     pub(crate) bytes: usize,
@@ -263,9 +265,17 @@ impl<A: Analysis> Engine<A> {
         );
         let scheduler =
             Scheduler::new(std::mem::take(&mut self.agenda), phase, control.options.shuffle);
-        match phase {
-            Phase::Tabulate => executor.tabulate(&Tabulation(&workspace), &scheduler, control)?,
-            Phase::Evaluate => executor.evaluate(&Evaluation(&workspace), &scheduler, control)?,
+        let outcome = match phase {
+            Phase::Tabulate => executor.tabulate(&Tabulation(&workspace), &scheduler, control),
+            Phase::Evaluate => executor.evaluate(&Evaluation(&workspace), &scheduler, control),
+        };
+        if outcome.is_err() {
+            let uncovered = lock(&workspace.uncovered).take();
+            drop(workspace);
+            if let Some(library) = &mut self.planner.library {
+                library.uncovered = uncovered;
+            }
+            return outcome;
         }
         self.agenda = scheduler.into_agenda();
         workspace.close(&mut self.bytes, |id, planned| {

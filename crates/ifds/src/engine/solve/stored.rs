@@ -62,7 +62,7 @@ impl<A: Analysis> Workspace<'_, A> {
         drop(mailbox);
         let Some(slot) = first.filter(|_| is_absent) else { return Ok(first.is_some()) };
         let (origin, zero) = own.key;
-        *lock(&library.uncovered) =
+        *lock(&self.uncovered) =
             Some(Context { procedure, origin, zero, fact: self.fact(own, slot) });
         let node = if let Origin::Called(start) = origin {
             Some(start)

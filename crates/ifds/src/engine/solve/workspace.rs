@@ -6,7 +6,9 @@
 use std::mem::take;
 use std::sync::{Mutex, RwLock};
 
+use super::engine::ContextOf;
 use super::schedule::Scheduler;
+
 use crate::engine::base::analysis::Analysis;
 use crate::engine::base::ids::{InstanceId, LinkId, Slot, Word};
 use crate::engine::base::lazy::Lazy;
@@ -50,6 +52,8 @@ pub struct Workspace<'e, A: Analysis> {
     pub limit: RiseLimit,
     /// Only if journals are kept.
     pub clock: Option<&'e Clock>,
+    /// What entered an absent body.
+    pub uncovered: Mutex<Option<ContextOf<A>>>,
     store: Mutex<Store<'e, A>>,
     shared: Pages<InstanceId, Shared<A>>,
 }
@@ -69,7 +73,8 @@ impl<'e, A: Analysis> Workspace<'e, A> {
         clock: Option<&'e Clock>,
     ) -> Self {
         let store = Mutex::new(Store { instances, lent: Vec::new() });
-        Self { planner, globals: RwLock::new(globals), limit, clock, store, shared: Pages::new() }
+        let (globals, uncovered) = (RwLock::new(globals), Mutex::default());
+        Self { planner, globals, limit, clock, uncovered, store, shared: Pages::new() }
     }
 
     #[inline]

@@ -6,7 +6,7 @@ use crate::collections::HashSet;
 use crate::context::{Origin, Zero};
 use crate::engine::base::analysis::{Analysis, Node, Procedure};
 use crate::engine::base::ids::{ExitId, Id};
-use crate::engine::base::locks::lock;
+
 use crate::engine::plan::library::{Library, Place, Shelf, Start};
 use crate::engine::solve::agenda::Phase;
 use crate::engine::solve::engine::{Addition, ContextOf, Engine};
@@ -178,7 +178,7 @@ impl<A: Analysis> Engine<A> {
     }
 
     pub fn uncovered(&self) -> Option<ContextOf<A>> {
-        lock(&self.planner.library.as_ref()?.uncovered).clone()
+        self.planner.library.as_ref()?.uncovered.clone()
     }
 }
 

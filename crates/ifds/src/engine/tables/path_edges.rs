@@ -275,6 +275,9 @@ impl PathEdges {
                 has_lost |= std::mem::replace(kinds, left) != left;
                 left.all() != 0
             });
+            if tiles.is_empty() {
+                self.room_for_tiles -= std::mem::take(tiles).capacity();
+            }
         }
         has_lost
     }

@@ -57,6 +57,7 @@ impl<A: Analysis> Engine<A> {
         for (id, planned @ Planned { plan, .. }) in self.instances.planned() {
             if changes.procedures.contains(&plan.procedure)
                 || !self.has_same_start(planned, changes, fresh)
+                || self.has_chosen_one_of(planned, changes)
                 || !self.has_same_calls(id, changes, callers.contains(&plan.procedure))?
             {
                 outdated.push(id);
@@ -83,6 +84,14 @@ impl<A: Analysis> Engine<A> {
         !is_open_ended
             && !changes.reseeded.contains(&procedure)
             && tables.rare.get().is_some_and(|rare| rare.returns == returns)
+    }
+
+    /// The graph does not know such a call, and it may have no link that would show it.
+    fn has_chosen_one_of(&self, planned: &Planned<A>, changes: &Changes<A>) -> bool {
+        let chosen =
+            planned.tables.rare.get().into_iter().flat_map(|rare| rare.choices.links.keys());
+        let mut callees = chosen.map(|(_, late)| self.planner.graph().procedure_of(late.entry));
+        callees.any(|callee| callee.is_none_or(|callee| changes.procedures.contains(&callee)))
     }
 
     /// Backward, a call has no link to a callee with no return edge, which that may have gained.

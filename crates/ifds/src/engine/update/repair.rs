@@ -2,7 +2,7 @@
 
 use super::budget::Afresh;
 use super::changes::Changes;
-use super::rewind::Rewind;
+use super::rewind::{Rewind, Rewound};
 use crate::Supergraph;
 use crate::engine::base::analysis::Analysis;
 use crate::engine::base::ids::InstanceId;
@@ -58,7 +58,7 @@ impl<A: Analysis> Engine<A> {
         let new_roots = self.take_roots(fresh);
         let mut rewind = Rewind::new(self, (executor, control), &fresh.instances, &outdated)?;
         new_roots.into_iter().for_each(|root| rewind.start(root));
-        let (supplies, written_off) = rewind.run()?;
+        let Rewound { supplies, written_off } = rewind.run()?;
         self.drop_unsupported_entry_facts(supplies, &written_off);
         self.watch_anew();
         Ok(())

@@ -80,6 +80,13 @@ pub struct Rewind<'a, A: Analysis> {
     lineage: Option<Lineage>,
 }
 
+pub struct Rewound<W> {
+    /// What the instances that were redone had passed to their callees.
+    pub supplies: Vec<Supply<W>>,
+    /// The facts that were derived again in all instances.
+    pub written_off: Facts,
+}
+
 impl<'a, A: Analysis> Rewind<'a, A> {
     pub fn new(
         engine: &'a mut Engine<A>,
@@ -116,9 +123,8 @@ impl<'a, A: Analysis> Rewind<'a, A> {
         Ok(this)
     }
 
-    /// Ends with true summary edges in all the old contexts. Returns what the instances that were
-    /// redone had passed to their callees, and the facts that were derived again in all.
-    pub fn run(mut self) -> Result<(Vec<Supply<A::Weight>>, Facts), Afresh> {
+    /// Ends with true summary edges in all the old contexts.
+    pub fn run(mut self) -> Result<Rewound<A::Weight>, Afresh> {
         while let Some(Reverse((tick, event))) = self.events.pop() {
             self.advance(tick);
             match event {
@@ -141,7 +147,7 @@ impl<'a, A: Analysis> Rewind<'a, A> {
         }
         let (redone, written_off) = (self.supplies.len(), self.written_off.iter().count());
         tracing::info!(redone, written_off, steps = self.control.steps(), "summary edges repaired");
-        Ok((self.supplies, self.written_off))
+        Ok(Rewound { supplies: self.supplies, written_off: self.written_off })
     }
 
     /// Frees the components that end before `tick`.
