@@ -91,10 +91,10 @@ pub enum Error<N: Copy + Debug> {
     },
     /// A fact has entered a procedure whose body is [absent](crate::Catalogue::absent), and no stored
     /// summary covers it. [`Solver::uncovered`](crate::Solver::uncovered) says which. Or a question
-    /// was about what only that body could tell.
+    /// was about what only that body could tell, or an unbalanced return may lead into it.
     #[error("node {node:?} needs a body that is absent, and no stored summary stands in for it")]
     NoBody {
-        /// Where the fact entered, or the node that was asked about.
+        /// A node of that procedure, or the node that was asked about.
         node: N,
     },
     /// An addition would change a procedure whose stored summary is in use.

@@ -420,7 +420,8 @@ fn an_update_asks_only_about_what_changed_and_memory_stays_level() {
     let lines = Vec::from_iter([(1..300).map(Call).collect()].into_iter().chain(leaves));
     let suffices = |&bytes: &usize| {
         let mut fresh = seeded(program(lines.clone(), keep), 1);
-        fresh.run_with(&Options::new().max_memory(bytes)).unwrap();
+        // With a limit on steps, the limits are looked at after each.
+        fresh.run_with(&Options::new().max_memory(bytes).max_steps(u64::MAX)).unwrap();
         fresh.stopped().is_none()
     };
     let needed = (1..).map(|pages| pages << 14).find(suffices).unwrap();

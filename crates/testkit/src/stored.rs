@@ -103,8 +103,7 @@ pub fn assert_summaries_change_nothing<S: Subject>(
         let unchanged = solver.reused().into_iter().filter(|id| {
             old.fingerprints.get(id.index()) == Some(&catalogue.fingerprints[id.index()])
         });
-        let absent =
-            Vec::from_iter(unchanged.filter(|_| rng.bool() && !problem.table.unbalanced_returns));
+        let absent = Vec::from_iter(unchanged.filter(|_| rng.bool()));
         let (mut stubs, catalogue) =
             (S::new(problem.without_bodies(&absent)), Numbered { absent, ..catalogue });
         let file = if rng.bool() { &saved } else { &files[files.len() - 1] };

@@ -179,7 +179,7 @@ impl<'a> Job<'a> {
                 "the procedure {name:?} is external, and no stored summary of it holds, or it has a seed"
             ),
             None => format!(
-                "what holds at node {node:?} in {name:?} depends on the body of an external procedure"
+                "the answer needs the body of an external procedure, at node {node:?} in {name:?}"
             ),
         }
     }

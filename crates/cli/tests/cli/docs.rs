@@ -18,6 +18,14 @@ fn blocks<'t>(page: &'t str, language: &str) -> Vec<&'t str> {
 fn the_tutorials_code_is_that_of_examples_which_the_tests_run() {
     for (page, examples) in [
         ("docs/tutorial-ifds.md", &["crates/ifds/examples/access_paths.rs"][..]),
+        (
+            "docs/reuse.md",
+            &[
+                "crates/ifds/examples/reuse/updates.rs",
+                "crates/ifds/examples/reuse/questions.rs",
+                "crates/ifds/examples/reuse/summaries.rs",
+            ],
+        ),
         ("docs/tutorial-ide.md", &["crates/ide/examples/typestate.rs"]),
         (
             "docs/tutorial-rounds.md",

@@ -129,7 +129,7 @@ fn a_program_with_external_procedures_has_the_whole_ones_answer_or_says_that_it_
         let output = folder.run(&format!("solve part --summaries s --format json {flags}"));
         statuses[output.status as usize] += 1;
         if output.status == 2 {
-            assert!(file.repeats_names, "seed {seed}: {output:?}");
+            assert!(file.repeats_names || file.unbalanced_returns, "seed {seed}: {output:?}");
             output.assert_refused(&["external"]);
             continue;
         }

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::Summaries;
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, IndexSet};
 use crate::context::{Context, Zero};
 use crate::engine::base::analysis::{Analysis, Node, Procedure};
 use crate::engine::base::ids::ExitId;
@@ -15,7 +15,7 @@ pub struct Library<A: Analysis> {
     pub starts: HashMap<(OriginOf<A::Graph>, Zero), Starts>,
     /// The procedures that are as they were stored, with all that they call.
     pub held: HashMap<Procedure<A>, SmallVec<[Place; 1]>>,
-    pub absent: HashSet<Procedure<A>>,
+    pub absent: IndexSet<Procedure<A>>,
     /// For each procedure that has no body here, the first that was stored under its name.
     pub unseen: HashMap<String, Place>,
     /// Covered facts are put through the bodies too, for the results in those.
@@ -56,6 +56,35 @@ impl<A: Analysis> Default for Library<A> {
 impl<A: Analysis> Library<A> {
     pub fn stored(&self, place: Place) -> &contents::Procedure {
         &self.shelves[place.shelf].summaries.contents.procedures[place.procedure]
+    }
+
+    /// An absent procedure that may call `callee`, however indirectly.
+    pub fn absent_caller(&self, callee: Procedure<A>) -> Option<Procedure<A>> {
+        let mut below = IndexSet::default();
+        self.absent.iter().copied().find(|caller| {
+            let (Some(places), known) = (self.held.get(caller), below.len()) else { return true };
+            self.add_with_callees(places.iter().flat_map(|&place| self.callees(place)), &mut below);
+            below[known..].iter().any(|&place| self.own(place) == Some(callee))
+        })
+    }
+
+    /// Adds `places` and all that they call. What is `below` already must have its callees there.
+    pub fn add_with_callees(
+        &self,
+        places: impl Iterator<Item = Place>,
+        below: &mut IndexSet<Place>,
+    ) {
+        let mut done = below.len();
+        below.extend(places);
+        while let Some(&place) = below.get_index(done) {
+            below.extend(self.callees(place));
+            done += 1;
+        }
+    }
+
+    /// The graph's procedure of the same name.
+    pub fn own(&self, place: Place) -> Option<Procedure<A>> {
+        self.shelves[place.shelf].procedures[place.procedure]
     }
 
     pub fn callees(&self, place: Place) -> impl Iterator<Item = Place> {

@@ -142,6 +142,10 @@ impl<A: Analysis> Planner<A> {
         &self,
         callee: Procedure<A>,
     ) -> Outcome<A, Vec<Unbalanced<A::Graph>>> {
+        let caller = self.library.as_ref().and_then(|library| library.absent_caller(callee));
+        if let Some(node) = caller.and_then(|caller| self.graph().nodes(caller).next()) {
+            return Err(Error::NoBody { node });
+        }
         let mut descents = self.view.unbalanced_descents(self.graph(), callee)?;
         for &late in self.added_calls.entering(callee) {
             descents.push(self.view.late_unbalanced_descent(self.graph(), late)?);

@@ -23,7 +23,7 @@ impl<A: Analysis> Engine<A> {
     /// The procedures whose results are partial, since covered facts went round them.
     pub fn skipped(&self) -> Vec<Procedure<A>> {
         let Some(library) = &self.planner.library else { return Vec::new() };
-        let own = |place: &Place| library.shelves[place.shelf].procedures[place.procedure];
+        let own = |&place: &Place| library.own(place);
         Vec::from_iter(IndexSet::from_iter(self.skipped_places(library).iter().filter_map(own)))
     }
 
@@ -42,11 +42,8 @@ impl<A: Analysis> Engine<A> {
         self.skipped.get_or_init(|| {
             let parked = self.with_stored(|_, stored| !stored.parked.is_empty());
             let held = parked.iter().filter_map(|procedure| library.held.get(procedure));
-            let (mut below, mut done) = (IndexSet::from_iter(held.flatten().copied()), 0);
-            while let Some(&place) = below.get_index(done) {
-                below.extend(library.callees(place));
-                done += 1;
-            }
+            let mut below = IndexSet::default();
+            library.add_with_callees(held.flatten().copied(), &mut below);
             below
         })
     }

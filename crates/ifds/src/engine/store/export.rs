@@ -126,10 +126,8 @@ impl<A: Analysis> Export<'_, A> {
 
     fn stored_callees(&self, place: Place) -> Vec<Listed<Procedure<A>>> {
         let library = self.engine.planner.library.as_ref().expect("it has places");
-        let listed = |callee: Place| {
-            library.shelves[callee.shelf].procedures[callee.procedure]
-                .map_or(Listed::Unseen(callee), Listed::InGraph)
-        };
+        let listed =
+            |callee: Place| library.own(callee).map_or(Listed::Unseen(callee), Listed::InGraph);
         library.callees(place).map(listed).collect()
     }
 
