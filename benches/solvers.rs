@@ -121,7 +121,7 @@ fn reuse(criterion: &mut Criterion) {
         run(&mut library);
         let stored = SummaryFile::of(&library).unwrap().to_bytes();
         measure("summaries", &fresh, &|solver| {
-            SummaryFile::use_all(&[SummaryFile::from_bytes(&stored).unwrap()], solver);
+            SummaryFile::use_all(&[SummaryFile::from_bytes(&stored).unwrap()], solver).unwrap();
             run(solver);
         });
     }

@@ -149,11 +149,14 @@ impl<P: IdeProblem> Solver<P> {
 
     /// Has later runs use those of `summaries` that still hold. Returns how many procedures have one.
     /// See [`ifds::Solver::use_summaries`].
+    ///
+    /// # Errors
+    /// They contradict earlier ones.
     pub fn use_summaries(
         &mut self,
         summaries: &Summaries<P::Fact, P::Function>,
         catalogue: &impl Catalogue<NodeOf<P>, ProcedureOf<P>>,
-    ) -> usize {
+    ) -> Result<usize, Error<NodeOf<P>>> {
         self.engine.use_summaries(summaries.clone().map_functions(Label), catalogue)
     }
 

@@ -51,7 +51,7 @@ impl Catalogue<NodeId, ProcedureId> for Library {
 /// What comes back from a library whose body, here, does nothing.
 fn results<F: MicroFunction>(summaries: &Summaries<usize, F>, argument: F::Value) -> Vec<F::Value> {
     let mut solver = solver(argument, Vec::new());
-    assert_eq!(solver.use_summaries(summaries, &Library), 1);
+    assert_eq!(solver.use_summaries(summaries, &Library), Ok(1));
     solver.run().unwrap();
     (0..).map_while(|fact| solver.before(SITE)?.get(&fact)).collect()
 }

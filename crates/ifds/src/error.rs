@@ -105,6 +105,14 @@ pub enum Error<N: Copy + Debug> {
         /// Where it was to be made.
         node: N,
     },
+    /// Two sets of stored summaries differ on a procedure, and there is no body that could tell which holds.
+    #[error(
+        "the stored summaries are of two versions of the procedure {name:?}, which has no body here"
+    )]
+    TwoVersions {
+        /// Its name in the [`Catalogue`](crate::Catalogue).
+        name: String,
+    },
     /// A context was added at a node where no call can enter.
     #[error("node {node:?} is no entry, or in a backward problem no exit")]
     NotAStart {
@@ -134,6 +142,7 @@ impl<N: Copy + Debug> Error<N> {
             | Error::UnknownContext { .. }
             | Error::NoBody { .. }
             | Error::Summarised { .. }
+            | Error::TwoVersions { .. }
             | Error::NotAStart { .. }
             | Error::Panicked => None,
         }

@@ -156,11 +156,14 @@ impl<P: IfdsProblem> Solver<P> {
     /// absent the run ends in [`Error::NoBody`].
     ///
     /// Add seeds and call edges first: one that a summary in use would miss is refused.
+    ///
+    /// # Errors
+    /// [`Error::TwoVersions`], if they contradict earlier ones. Then none of them is used.
     pub fn use_summaries(
         &mut self,
         summaries: &Summaries<P::Fact>,
         catalogue: &impl Catalogue<NodeOf<P>, ProcedureOf<P>>,
-    ) -> usize {
+    ) -> Result<usize, Error<NodeOf<P>>> {
         self.engine.use_summaries(summaries.clone(), catalogue)
     }
 
@@ -197,7 +200,9 @@ impl<P: IfdsProblem> Solver<P> {
     /// With an [`Inverse`](crate::Inverse) it searches from `node` to the seeds, and later questions
     /// reuse what it finds. A long search takes turns with an ordinary run, so that any number of
     /// questions costs less than two runs. With no inverse, with another extension, or
-    /// after call edges or facts were added, there is only the run, which stops at a yes.
+    /// after call edges or facts were added, there is only the run, which stops at a yes. The first
+    /// question after an [`update`](Self::update), or with stored summaries, waits for the whole run,
+    /// which is then short.
     ///
     /// ```
     /// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/reuse/program.rs"));
@@ -260,8 +265,8 @@ impl<P: IfdsProblem> Solver<P> {
     /// - Nodes of the other procedures, and all facts, must keep their identity and their location.
     /// - Flow functions may still be given facts that held before the change, and the graph may be
     ///   asked about a removed procedure, which has no nodes.
-    /// - Added seeds, call edges, facts and summaries are dropped. Watched nodes stay watched, and all
-    ///   that holds there is news again.
+    /// - Added seeds, call edges, facts and summaries are dropped. Absent bodies stay absent unless they
+    ///   are named. Watched nodes stay watched, and all that holds there is news again.
     /// - There are no results until the next run. It starts afresh if the solver was not
     ///   [`updatable`](Self::updatable), if the last run failed or was stopped, if the problem has a
     ///   [`Subsumption`](crate::Subsumption), or if too much has changed.

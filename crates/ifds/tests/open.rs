@@ -440,8 +440,8 @@ fn an_update_asks_only_about_what_changed_and_memory_stays_level() {
     }
 }
 
-/// Knows a procedure by its number, and takes it never to change.
-struct Numbers(&'static str);
+/// Knows a procedure by its number, and takes it never to change. The listed ones are absent.
+struct Numbers(&'static str, &'static [usize]);
 
 #[rustfmt::skip]
 impl Catalogue<Node, usize> for Numbers {
@@ -449,6 +449,7 @@ impl Catalogue<Node, usize> for Numbers {
     fn name(&self, procedure: usize) -> Option<String> { Some(procedure.to_string()) }
     fn procedure(&self, name: &str) -> Option<usize> { name.parse().ok() }
     fn fingerprint(&self, _: usize) -> Option<u128> { Some(0) }
+    fn absent(&self) -> Vec<usize> { self.1.into() }
 }
 
 #[test]
@@ -457,15 +458,26 @@ fn stored_summaries_are_for_one_analysis_and_refuse_what_they_would_miss() {
     let mut library = Solver::new(program(lines(), keep)).unwrap();
     assert_eq!(library.add_contexts((1, 1), [1]), Err(Error::NotAStart { node: (1, 1) }));
     library.add_contexts((1, 0), [1]).unwrap();
-    assert!(library.summaries(&Numbers("a")).is_none(), "it has not run");
+    assert!(library.summaries(&Numbers("a", &[])).is_none(), "it has not run");
     library.run().unwrap();
-    let summaries = library.summaries(&Numbers("a")).unwrap();
+    let summaries = library.summaries(&Numbers("a", &[])).unwrap();
     assert_eq!(Vec::from_iter(summaries.covered("1")), [&1]);
 
     let mut solver = seeded(program(lines(), keep), 1);
-    assert_eq!(solver.use_summaries(&summaries, &Numbers("b")), 0);
-    assert_eq!(solver.use_summaries(&summaries, &Numbers("a")), 1);
+    assert_eq!(solver.use_summaries(&summaries, &Numbers("b", &[])), Ok(0));
+    assert_eq!(solver.use_summaries(&summaries, &Numbers("a", &[])), Ok(1));
     solver.run().unwrap();
     assert_eq!(Vec::from_iter(solver.skipped()), [1]);
     assert_eq!(solver.add_call((1, 0), (2, 0)), Err(Error::Summarised { node: (1, 0) }));
+}
+
+#[test]
+fn a_body_stays_absent_until_an_update_names_it() {
+    let mut solver = Solver::new(program(vec![vec![Call(1)], vec![]], keep)).unwrap();
+    solver.use_summaries(&Summaries::default(), &Numbers("a", &[1])).unwrap();
+    for (named, outcome) in [(0, Err(Error::NoBody { node: (1, 0) })), (1, Ok(()))] {
+        solver.update([named]).unwrap();
+        solver.add_seeds(|seeds| seeds.zero((0, 0))).unwrap();
+        assert_eq!(solver.run(), outcome);
+    }
 }

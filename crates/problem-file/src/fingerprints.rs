@@ -31,8 +31,8 @@ impl Fingerprints {
             .procedures
             .iter()
             .map(|procedure| unique.contains_key(&*procedure.name).then(|| procedure.name.clone()));
-        let by_name =
-            unique.iter().map(|(&name, &id)| (name.into(), ProcedureId::new(id as u32))).collect();
+        let all_names = file.procedures.iter().map(|procedure| procedure.name.clone());
+        let by_name = all_names.zip(file.graph.procedures()).collect();
         let external =
             file.graph.procedures().filter(|id| file.procedures[id.index()].external).collect();
         let mut places = vec![0; file.graph.all_nodes().len()];

@@ -54,7 +54,10 @@ impl SummaryFile {
 
     /// Gives a solver those of the summaries in `files` that hold for its problem, and tells it which
     /// procedures are external. See [`Solver::use_summaries`].
-    pub fn use_all(files: &[Self], solver: &mut Solver<Revision>) {
+    ///
+    /// # Errors
+    /// Two files are of different versions of a procedure that has no body in the problem.
+    pub fn use_all(files: &[Self], solver: &mut Solver<Revision>) -> Result<(), Error<NodeId>> {
         let file = &solver.problem().file;
         let (unique, sets_of) = (positions(file.fact_names.iter()), file.memberships(file));
         let own = |NamedFact { name, sets }: &NamedFact| {
@@ -67,8 +70,9 @@ impl SummaryFile {
         let catalogue = Fingerprints::new(file, &unique, &sets_of);
         drop(unique);
         for summaries in all.iter().chain([&Summaries::default()]) {
-            solver.use_summaries(summaries, &catalogue);
+            solver.use_summaries(summaries, &catalogue)?;
         }
+        Ok(())
     }
 
     /// Reads a file.
@@ -90,8 +94,16 @@ impl SummaryFile {
         let mut numbers =
             hashbrown::HashMap::<_, _>::from_iter(json.facts.iter().cloned().zip(0..));
         let own_facts = json.facts.len() as u32;
-        let files = files.iter().filter(|file| file.0.analysis() == ANALYSIS);
-        for NamedFact { name, sets } in files.flat_map(|file| file.0.facts()) {
+        let external = json.procedures.iter().filter(|procedure| procedure.external);
+        let external = HashSet::<_>::from_iter(external.map(|procedure| &*procedure.name));
+        let is_needed = |file: &&Self| {
+            file.0.analysis() == ANALYSIS && file.0.procedures().any(|name| external.contains(name))
+        };
+        // Their numbers must not depend on the order of the files.
+        let mut facts =
+            Vec::from_iter(files.iter().filter(is_needed).flat_map(|file| file.0.facts()));
+        facts.sort_unstable_by_key(|fact| &fact.name);
+        for NamedFact { name, sets } in facts {
             let fact = *numbers.entry_ref(name).or_insert_with(|| {
                 json.facts.push(name.clone());
                 json.facts.len() as u32 - 1

@@ -126,7 +126,7 @@ macro_rules! shared_methods {
         ) -> Result<(), SummariesError> {
             let facts = 0..self.problem().table.locations.len();
             let own = |fact: &Fact| facts.contains(fact).then_some(*fact);
-            self.use_summaries(&Summaries::from_bytes(file)?.map_facts(own), catalogue);
+            self.use_summaries(&Summaries::from_bytes(file)?.map_facts(own), catalogue).unwrap();
             Ok(())
         }
 

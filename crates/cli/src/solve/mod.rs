@@ -6,10 +6,10 @@ mod results;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use ifds::{Error, NodeId, Source, Supergraph};
+use ifds::{Error, NodeId, Source, Stop, Supergraph};
 use ifds_problem_file::{Difference, ProblemFile, Revision, SummaryFile};
 
-use self::results::Results;
+use self::results::{Report, Results};
 use crate::failure::{Failure, Status};
 use crate::output::{milliseconds, to_file, to_stdout};
 use crate::terminal::tell;
@@ -62,23 +62,18 @@ struct Job<'a> {
 }
 
 pub fn run(args: &Args) -> Result<Status, Failure> {
-    if args.save_summaries.as_deref() == Some(Path::new("-")) {
-        return Err(Failure::new(
-            "--save-summaries needs a file, since the results go to standard output",
-        ));
-    }
+    args.check_output()?;
     let (run, started) = (args.run.start(), Instant::now());
     let stored =
         args.summaries.iter().map(|path| read_summaries(path)).collect::<Result<Vec<_>, _>>()?;
     let loading = started.elapsed();
-    let mut job = Job::new(&args.file, &stored, args, &run)?;
+    let (mut job, mut is_complete) = (Job::new(&args.file, &stored, args, &run)?, true);
     job.spent += loading;
     for next in &args.then {
         job.solve()?;
-        if job.solver.stopped().is_some() {
-            return job.finish(args);
-        } else if args.summary && args.query.is_none() {
-            job.print(args)?;
+        if args.summary && args.query.is_none() {
+            job.print(args, job.report(args))?;
+            is_complete &= Results(&job.solver).is_complete();
         }
         job = match stored.is_empty() {
             true => job.update(next)?,
@@ -88,12 +83,34 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
             }
         };
     }
-    if args.save_summaries.is_some() {
-        job.timed(SummaryFile::cover_seeds)?;
+    let status = match &args.query {
+        Some(path) => job.answer(path, args)?,
+        None => job.finish(args)?,
+    };
+    if !is_complete {
+        tell("warning", "the results of an earlier file are incomplete");
     }
-    match &args.query {
-        Some(path) => job.answer(path, args),
-        None => job.solve().and_then(|()| job.finish(args)),
+    Ok(if is_complete { status } else { Status::Stopped })
+}
+
+impl Args {
+    fn check_output(&self) -> Result<(), Failure> {
+        let Some(output) = &self.save_summaries else { return Ok(()) };
+        let mut inputs = [&self.file].into_iter().chain(&self.then).chain(&self.query);
+        let is_output = |input: &PathBuf| {
+            input
+                .canonicalize()
+                .is_ok_and(|input| output.canonicalize().is_ok_and(|it| it == input))
+        };
+        if output == "-" {
+            Err(Failure::new(
+                "--save-summaries needs a file, since the results go to standard output",
+            ))
+        } else if inputs.any(is_output) {
+            Err(Failure::at(output.display(), "--save-summaries would overwrite this input"))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -120,7 +137,7 @@ impl<'a> Job<'a> {
         let solver = if is_updated { Solver::updatable(problem) } else { Solver::new(problem) };
         let mut solver = solver.map_err(|error| Failure::at(&name, error))?;
         if !stored.is_empty() {
-            SummaryFile::use_all(stored, &mut solver);
+            SummaryFile::use_all(stored, &mut solver).map_err(|error| Failure::at(&name, error))?;
             if args.query.is_none() {
                 solver.solve_bodies();
             }
@@ -176,7 +193,8 @@ impl<'a> Job<'a> {
                 )
             }
             Some(Source::Zero) => format!(
-                "the procedure {name:?} is external, and no stored summary of it holds, or it has a seed"
+                "the procedure {name:?} is external, and no stored summary of it holds; there is none, or \
+                 a procedure that it calls or the sets of a fact have changed, or it has a seed"
             ),
             None => format!(
                 "the answer needs the body of an external procedure, at node {node:?} in {name:?}"
@@ -198,20 +216,17 @@ impl<'a> Job<'a> {
             stopped = answer.err();
         }
         let solve_ms = milliseconds(self.spent);
-        if args.save_summaries.is_some() && stopped.is_none() {
-            self.solve()?;
-            stopped = self.solver.stopped();
-        }
-        let status = self.run.finish(stopped);
-        self.save(args)?;
+        let status = self.run.finish(stopped.or(self.save(args)?));
         to_stdout(|out| questions::print(out, &answers, solve_ms))?;
         Ok(status)
     }
 
-    fn finish(&self, args: &Args) -> Result<Status, Failure> {
-        let (problem, mut status) = (self.solver.problem(), self.run.finish(self.solver.stopped()));
+    fn finish(mut self, args: &Args) -> Result<Status, Failure> {
+        self.solve()?;
+        let report = self.report(args);
+        let mut status = self.run.finish(self.save(args)?.or(self.solver.stopped()));
         self.run.show_costs(|| {
-            let file = problem.file();
+            let (problem, file) = (self.solver.problem(), self.solver.problem().file());
             let cost = |id| {
                 Some((file.procedure_name(id)?, self.solver.counts_of(problem.procedure(id)?)))
             };
@@ -228,24 +243,30 @@ impl<'a> Job<'a> {
             );
             status = Status::Stopped;
         }
-        self.save(args)?;
-        self.print(args).map(|()| status)
+        self.print(args, report).map(|()| status)
     }
 
-    fn save(&self, args: &Args) -> Result<(), Failure> {
-        let Some(path) = &args.save_summaries else { return Ok(()) };
-        let Some(summaries) = SummaryFile::of(&self.solver) else {
-            tell("warning", format!("{} is not written", path.display()));
-            return Ok(());
-        };
-        to_file(path, |out| out.write_all(&summaries.to_bytes()))
+    /// It comes last, since it solves more than was asked. Returns the limit that it met.
+    fn save(&mut self, args: &Args) -> Result<Option<Stop>, Failure> {
+        let Some(path) = &args.save_summaries else { return Ok(None) };
+        self.timed(SummaryFile::cover_seeds)?;
+        self.solve()?;
+        match SummaryFile::of(&self.solver) {
+            Some(summaries) => to_file(path, |out| out.write_all(&summaries.to_bytes()))?,
+            None => tell("warning", format!("{} is not written", path.display())),
+        }
+        Ok(self.solver.stopped())
     }
 
-    fn print(&self, args: &Args) -> Result<(), Failure> {
-        let results = Results(&self.solver);
+    fn report(&self, args: &Args) -> Report {
         let reused = (!args.summaries.is_empty()).then(|| self.solver.reused().count());
+        Report { solve_ms: milliseconds(self.spent), reused }
+    }
+
+    fn print(&self, args: &Args, report: Report) -> Result<(), Failure> {
+        let results = Results(&self.solver);
         to_stdout(|out| match args.format {
-            _ if args.summary => results.summary(out, milliseconds(self.spent), reused),
+            _ if args.summary => results.summary(out, report),
             Format::Text => results.text(out),
             Format::Json => results.json(out),
         })

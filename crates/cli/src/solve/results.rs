@@ -12,6 +12,12 @@ use crate::terminal::printable;
 
 pub struct Results<'s>(pub &'s Solver);
 
+/// What `--summary` says of the run.
+pub struct Report {
+    pub solve_ms: f64,
+    pub reused: Option<usize>,
+}
+
 impl Results<'_> {
     fn file(&self) -> &ProblemFile {
         self.0.problem().file()
@@ -41,17 +47,19 @@ impl Results<'_> {
         Some(facts.into_iter().filter_map(|fact| self.file().fact_name(fact)).collect())
     }
 
+    pub fn is_complete(&self) -> bool {
+        self.0.stopped().is_none() && self.called_from_outside().is_none()
+    }
+
     /// A complete answer has exactly the documented keys.
     fn incomplete_mark(&self) -> &'static str {
-        let is_partial = self.0.stopped().is_some() || self.called_from_outside().is_some();
-        if is_partial { ", \"complete\": false" } else { "" }
+        if self.is_complete() { "" } else { ", \"complete\": false" }
     }
 
     pub fn summary(
         &self,
         out: &mut impl Write,
-        solve_ms: f64,
-        reused: Option<usize>,
+        Report { solve_ms, reused }: Report,
     ) -> io::Result<()> {
         let of_node = |node| {
             let (node, mut pairs, mut digest) = (NodeId::new(node), 0_u64, 0_u64);

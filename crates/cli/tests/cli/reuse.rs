@@ -258,13 +258,63 @@ fn bad_questions_and_later_files_are_refused_with_the_item_at_fault() {
     folder.run("solve p.json --then b").assert_refused(&["b: edges[0]", "node 9"]);
     folder.run("solve p.json --then none").assert_refused(&["none"]);
     folder.run("solve p.json --save-summaries -").assert_refused(&["needs a file"]);
+    folder.run("solve p.json --save-summaries ./p.json").assert_refused(&["overwrite"]);
 }
 
 #[test]
 fn a_limit_leaves_questions_open_and_an_old_summary_file_alone() {
     let folder = sample_and_its_summaries().and("q", "[[2, 0]]").and("old", "kept");
-    let output = folder.run("solve p.json --query q --timeout 0 --save-summaries old");
+    let output =
+        folder.run("solve p.json --then p.json --query q --timeout 0 --save-summaries old");
     let json = output.json();
     assert_eq!((output.status, &json["answers"]), (3, &json!([null])));
     assert_eq!((&json["complete"], &*folder.read("old")), (&json!(false), "kept"));
+}
+
+/// Each procedure calls the next, and the last generates `fact`. A name with `?` is external.
+fn chain(names: &[&str], fact: &str, set: &str) -> String {
+    let (mut procedures, mut edges) = (Vec::new(), Vec::new());
+    for (name, entry) in names.iter().zip((0..).step_by(2)) {
+        let (exit, is_external) = (entry + 1, name.ends_with('?'));
+        procedures.push(json!({"name": name.trim_end_matches('?'), "external": is_external,
+            "entries": [entry], "exits": [exit], "nodes": [entry, exit]}));
+        if is_external {
+        } else if procedures.len() == names.len() {
+            edges.push(json!({"kind": "normal", "from": entry, "to": exit, "gen": [0]}));
+        } else {
+            edges.push(json!({"kind": "call", "from": entry, "to": entry + 2}));
+            edges.push(json!({"kind": "return", "call": entry, "from": exit + 2, "to": exit}));
+        }
+    }
+    json!({"format": "ifds-problem", "version": 1, "facts": [fact], "sets": {set: [0]},
+        "procedures": procedures, "edges": edges, "seeds": [{"node": 0}]})
+    .to_string()
+}
+
+#[test]
+fn only_summaries_that_are_sure_to_be_of_an_external_procedure_stand_in_for_it() {
+    let mut folder = Folder::with("program", chain(&["main", "f?"], "x", "own"))
+        .and("callback", chain(&["main", "f?", "g"], "a", "s"))
+        .and("repeated", chain(&["main", "f?", "g", "g"], "b", "s"));
+    for (name, text) in [
+        ("one", chain(&["first", "f", "g"], "a", "s")),
+        ("two", chain(&["first", "f", "g"], "b", "s")),
+        ("unrelated", chain(&["other", "g"], "a", "t")),
+    ] {
+        folder = folder.and("p", text);
+        folder.run(&format!("solve p --save-summaries {name}"));
+    }
+    let solve = |file, stored: &str| {
+        folder.run(&format!(
+            "solve {file} --format json --summaries {}",
+            stored.replace(' ', " --summaries ")
+        ))
+    };
+    for stored in ["one", "one one", "unrelated one", "one unrelated"] {
+        assert_eq!(solve("program", stored).json()["facts_at"]["1"], json!(["a"]), "{stored}");
+    }
+    solve("program", "one two").assert_refused(&["two versions", "\"g\""]);
+    solve("repeated", "one").assert_refused(&["\"f\" is external"]);
+    assert_eq!(solve("callback", "two one").status, 3);
+    assert_eq!(solve("callback --summary --then program", "one").status, 3);
 }

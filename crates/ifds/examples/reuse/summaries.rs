@@ -22,7 +22,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut program = program();
     program.0.insert("id", vec![End]);
     let mut solver = Solver::new(program)?;
-    solver.use_summaries(&Summaries::from_bytes(&file)?, &Versions(vec![("id", None)]));
+    solver.use_summaries(&Summaries::from_bytes(&file)?, &Versions(vec![("id", None)]))?;
     solver.run()?;
     assert!(solver.before(("main", 3)).unwrap().contains(&'b'));
     assert!(solver.skipped().eq(["id"]));

@@ -11,7 +11,8 @@ pub trait Catalogue<N, P> {
     /// A name that no other procedure has. With none, it and its callers get no stored summary.
     fn name(&self, procedure: P) -> Option<String>;
 
-    /// The procedure with that name, if the graph has it.
+    /// The procedure with that name, if the graph has it. Where several would share it, give any: with
+    /// `None`, an absent body would be taken to call the one that was stored.
     fn procedure(&self, name: &str) -> Option<P>;
 
     /// A hash of all that the procedure's edges depend on: its statements, whom it calls, and what its

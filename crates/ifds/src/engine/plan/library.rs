@@ -16,8 +16,8 @@ pub struct Library<A: Analysis> {
     /// The procedures that are as they were stored, with all that they call.
     pub held: HashMap<Procedure<A>, SmallVec<[Place; 1]>>,
     pub absent: IndexSet<Procedure<A>>,
-    /// For each procedure that has no body here, the first that was stored under its name.
-    pub unseen: HashMap<String, Place>,
+    /// The stored fingerprints of the procedures that have no body here.
+    pub trusted: HashMap<String, u128>,
     /// Covered facts are put through the bodies too, for the results in those.
     pub solves_bodies: bool,
     /// What entered an absent body.
@@ -48,8 +48,8 @@ pub struct Start {
 
 impl<A: Analysis> Default for Library<A> {
     fn default() -> Self {
-        let (shelves, starts, held, absent, unseen, uncovered) = Default::default();
-        Self { shelves, starts, held, absent, unseen, solves_bodies: false, uncovered }
+        let (shelves, starts, held, absent, trusted, uncovered) = Default::default();
+        Self { shelves, starts, held, absent, trusted, solves_bodies: false, uncovered }
     }
 }
 

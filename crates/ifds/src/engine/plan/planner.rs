@@ -1,7 +1,7 @@
 //! What plans are made from.
 
 use super::library::Library;
-use crate::collections::HashSet;
+use crate::collections::{HashSet, IndexSet};
 use crate::context::Zero;
 use crate::engine::base::analysis::{Analysis, Node, Outcome, Procedure};
 use crate::engine::view::added_calls::AddedCalls;
@@ -57,9 +57,14 @@ impl<A: Analysis> Planner<A> {
     }
 
     /// Forgets the seeds, the added calls and the summaries, and the watched nodes that are gone.
-    pub fn start_over(&mut self) {
+    /// A body stays absent unless its procedure has `changed`.
+    pub fn start_over(&mut self, changed: &IndexSet<Procedure<A>>) {
         (self.view, self.extensions) = (View::new(&self.analysis), Extensions::of(&self.analysis));
-        (self.added_calls, self.library) = Default::default();
+        self.added_calls = AddedCalls::default();
+        let mut absent = self.library.take().map(|library| library.absent).unwrap_or_default();
+        absent.retain(|procedure| !changed.contains(procedure));
+        self.library =
+            (!absent.is_empty()).then(|| Box::new(Library { absent, ..Library::default() }));
         self.watched.retain(|&node| self.analysis.graph().procedure_of(node).is_some());
     }
 

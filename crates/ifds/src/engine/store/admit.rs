@@ -2,9 +2,9 @@
 
 use std::mem::take;
 
-use crate::collections::HashSet;
+use crate::collections::{HashSet, IndexSet};
 use crate::context::{Origin, Zero};
-use crate::engine::base::analysis::{Analysis, Node, Procedure};
+use crate::engine::base::analysis::{Analysis, Node, Outcome, Procedure};
 use crate::engine::base::ids::{ExitId, Id};
 
 use crate::engine::plan::library::{Library, Place, Shelf, Start};
@@ -12,7 +12,7 @@ use crate::engine::solve::agenda::Phase;
 use crate::engine::solve::engine::{Addition, ContextOf, Engine};
 use crate::engine::view::direction::procedure_at;
 use crate::summaries::contents::{self, End};
-use crate::{Catalogue, Direction, Summaries, Supergraph};
+use crate::{Catalogue, Direction, Error, Summaries, Supergraph};
 
 /// A procedure's entries and exits in the order of their ranks, in the direction of the analysis.
 pub struct Ends<N> {
@@ -50,34 +50,44 @@ impl<A: Analysis> Engine<A> {
         &mut self,
         summaries: Summaries<A::Fact, A::Weight>,
         catalogue: &dyn Catalogue<Node<A>, Procedure<A>>,
-    ) -> usize {
+    ) -> Outcome<A, usize> {
         let mut library = self.planner.library.take().unwrap_or_default();
         library.absent.extend(catalogue.absent());
-        let (contents, mut held) = (summaries.contents.clone(), 0);
-        if contents.analysis == catalogue.analysis()
-            && contents.terms.serve(self.planner.stored_terms(self.planner.view))
-        {
-            let procedures = contents
-                .procedures
-                .iter()
-                .map(|stored| catalogue.procedure(&stored.name))
-                .collect();
-            library.shelves.push(Shelf { summaries, procedures });
-            for (procedure, place) in self.unchanged(&mut library, catalogue) {
-                held += usize::from(!library.stored(place).starts.is_empty());
-                self.shelve(&mut library, catalogue, procedure, place);
-            }
-        }
-        self.planner.library = Some(library);
-        self.inquiry = None;
+        let held = self.admit(&mut library, summaries, catalogue);
+        (self.planner.library, self.inquiry) = (Some(library), None);
         held
+    }
+
+    fn admit(
+        &self,
+        library: &mut Library<A>,
+        summaries: Summaries<A::Fact, A::Weight>,
+        catalogue: &dyn Catalogue<Node<A>, Procedure<A>>,
+    ) -> Outcome<A, usize> {
+        let contents = &summaries.contents;
+        if contents.analysis != catalogue.analysis()
+            || !contents.terms.serve(self.planner.stored_terms(self.planner.view))
+        {
+            return Ok(0);
+        }
+        let procedures =
+            contents.procedures.iter().map(|stored| catalogue.procedure(&stored.name)).collect();
+        let shelf = Shelf { summaries, procedures };
+        let (trusted, mut held) = (trust(library, &shelf)?, 0);
+        library.shelves.push(shelf);
+        for (procedure, place) in self.unchanged(library, catalogue, &trusted) {
+            held += usize::from(!library.stored(place).starts.is_empty());
+            self.shelve(library, catalogue, procedure, place);
+        }
+        Ok(held)
     }
 
     /// The graph's procedures that are as the last shelf has them, with all that they call.
     fn unchanged(
         &self,
-        library: &mut Library<A>,
+        library: &Library<A>,
         catalogue: &dyn Catalogue<Node<A>, Procedure<A>>,
+        trusted: &IndexSet<usize>,
     ) -> Vec<(Procedure<A>, Place)> {
         let shelf = library.shelves.len() - 1;
         let places = Vec::from_iter(
@@ -95,18 +105,16 @@ impl<A: Analysis> Engine<A> {
                 .callees
                 .iter()
                 .for_each(|&callee| callers[callee as usize].push(place.procedure));
-            let fingerprint = match own.filter(|own| !library.absent.contains(own)) {
-                Some(own) => catalogue.fingerprint(own),
-                None => {
-                    let first = *library.unseen.entry(stored.name.clone()).or_insert(place);
-                    library.stored(first).fingerprint
-                }
+            let fingerprint = match trusted.contains(&place.procedure) {
+                true => stored.fingerprint,
+                false => own.and_then(|own| catalogue.fingerprint(own)),
             };
             let graph = self.planner.graph();
             let fits = |own| {
                 [graph.entries(own).count(), graph.exits(own).count()]
                     == [stored.entries as usize, stored.exits as usize]
                     && !with_additions.contains(&own)
+                    && catalogue.name(own).as_ref() == Some(&stored.name)
             };
             is_changed[place.procedure] = fingerprint.is_none()
                 || fingerprint != stored.fingerprint
@@ -199,4 +207,27 @@ fn gives_a_missing_fact<F, W>(
                 !contents.members(targets).all(exists) && has_source(contents.row(row))
             })
     })
+}
+
+/// Takes the shelf's word for the absent procedures, and for those that only they call. Returns
+/// their positions, unless an earlier shelf has another procedure of such a name.
+fn trust<A: Analysis>(library: &mut Library<A>, shelf: &Shelf<A>) -> Outcome<A, IndexSet<usize>> {
+    let stored = &shelf.summaries.contents.procedures;
+    let is_absent =
+        |&at: &usize| shelf.procedures[at].is_some_and(|own| library.absent.contains(&own));
+    let (mut trusted, mut done) = (IndexSet::from_iter((0..stored.len()).filter(is_absent)), 0);
+    while let Some(&caller) = trusted.get_index(done) {
+        let callees = stored[caller].callees.iter().map(|&callee| callee as usize);
+        trusted.extend(callees.filter(|&callee| shelf.procedures[callee].is_none()));
+        done += 1;
+    }
+    let versions =
+        trusted.iter().filter_map(|&at| Some((&stored[at].name, stored[at].fingerprint?)));
+    let differs =
+        |(name, new): &(&String, u128)| library.trusted.get(*name).is_some_and(|old| old != new);
+    if let Some((name, _)) = versions.clone().find(differs) {
+        return Err(Error::TwoVersions { name: name.clone() });
+    }
+    library.trusted.extend(versions.map(|(name, fingerprint)| (name.clone(), fingerprint)));
+    Ok(trusted)
 }

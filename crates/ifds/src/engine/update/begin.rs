@@ -3,6 +3,7 @@
 
 use std::mem::take;
 
+use crate::collections::IndexSet;
 use crate::engine::base::analysis::{Analysis, Outcome, Procedure};
 use crate::engine::solve::engine::{Ending, Engine};
 use crate::engine::solve::previous::{Previous, Stash};
@@ -26,12 +27,14 @@ impl<A: Analysis> Engine<A> {
             self.previous =
                 Some(Box::new(Previous { stash, terms, additions, changed, repair: Self::repair }));
         }
+        let changed = IndexSet::from_iter(changed);
+        self.planner.start_over(&changed);
         match &mut self.previous {
             Some(previous) => previous.changed.extend(changed),
             None => self.note_fresh_start(),
         }
         self.clock.get_or_insert_default();
-        self.planner.start_over();
+
         self.ending = Ending::Complete;
         let seeded = self.add_seeds(self.analysis().seeds());
         seeded.inspect_err(|error| self.ending = Ending::Failed(error.clone()))
