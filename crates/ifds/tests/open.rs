@@ -426,17 +426,23 @@ fn an_update_asks_only_about_what_changed_and_memory_stays_level() {
     };
     let needed = (1..).map(|pages| pages << 14).find(suffices).unwrap();
     let options = Options::new().max_memory(needed * 3 / 2);
-    let mut solver = Solver::updatable(program(lines, keep)).unwrap();
+    static SOLVED: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
+    let noted: Flow = |edge, fact, out| {
+        if let Edge::Normal { from, .. } = edge {
+            SOLVED.lock().unwrap().insert(from.0);
+        }
+        out.keep(fact);
+    };
+    let mut solver = Solver::updatable(program(lines, noted)).unwrap();
     for round in 0..1000 {
         let leaf = 1 + round * 7 % 299;
         solver.problem_mut().procedures[leaf] = vec![Step; 3 + round % 5];
         solver.update([leaf]).unwrap();
         solver.add_seeds(|seeds| seeds.fact((0, 0), 1)).unwrap();
-        solver.problem().asked.lock().unwrap().clear();
         solver.run_with(&options).unwrap();
         assert_eq!(solver.stopped(), None, "round {round}");
-        let asked = solver.problem().asked.lock().unwrap().clone();
-        assert!(round == 0 || asked.is_subset(&[0, leaf].into()), "{asked:?}");
+        let solved = std::mem::take(&mut *SOLVED.lock().unwrap());
+        assert!(round == 0 || solved == [leaf].into(), "round {round}: {solved:?}");
     }
 }
 

@@ -253,6 +253,7 @@ impl<'a, A: Analysis> Rewind<'a, A> {
             if agenda.is_done(Phase::Tabulate) {
                 return Ok(());
             }
+            self.control.set_memory(self.engine.bytes);
             self.engine
                 .run_phase(Phase::Tabulate, self.executor, self.control)
                 .map_err(|_| Afresh::Error)?;
