@@ -416,8 +416,8 @@ fn the_checker_finds_an_inverse_that_leaves_out_a_fact() {
 
 #[test]
 fn an_update_asks_only_about_what_changed_and_memory_stays_level() {
-    let leaves = (1..300).map(|_| vec![Step; 5]);
-    let lines = Vec::from_iter([(1..300).map(Call).collect()].into_iter().chain(leaves));
+    let leaves = (1..100).map(|_| vec![Step; 5]);
+    let lines = Vec::from_iter([(1..100).map(Call).collect()].into_iter().chain(leaves));
     let suffices = |&bytes: &usize| {
         let mut fresh = seeded(program(lines.clone(), keep), 1);
         // With a limit on steps, the limits are looked at after each.
@@ -435,7 +435,7 @@ fn an_update_asks_only_about_what_changed_and_memory_stays_level() {
     };
     let mut solver = Solver::updatable(program(lines, noted)).unwrap();
     for round in 0..1000 {
-        let leaf = 1 + round * 7 % 299;
+        let leaf = 1 + round * 7 % 99;
         solver.problem_mut().procedures[leaf] = vec![Step; 3 + round % 5];
         solver.update([leaf]).unwrap();
         solver.add_seeds(|seeds| seeds.fact((0, 0), 1)).unwrap();

@@ -3,6 +3,8 @@
 //! What is hashed here is part of the format of stored summaries. If it changes, so must
 //! [`ANALYSIS`], and older files will no longer be of use.
 
+use std::num::NonZeroU128;
+
 use hashbrown::HashMap;
 use ifds::{Catalogue, Edge, NodeId, ProcedureId, Supergraph};
 use twox_hash::XxHash3_128;
@@ -25,7 +27,7 @@ pub struct Fingerprints {
 
 impl Fingerprints {
     /// `facts` has the position of each fact's name that is there once.
-    pub fn new(file: &ProblemFile, facts: &HashMap<&str, usize>, sets_of: &[Vec<&str>]) -> Self {
+    pub fn new(file: &ProblemFile, facts: &HashMap<&str, usize>) -> Self {
         let unique = positions(file.procedures.iter().map(|procedure| &procedure.name));
         let names = file
             .procedures
@@ -46,21 +48,7 @@ impl Fingerprints {
         let mut this =
             Self { names: names.collect(), by_name, fingerprints: Vec::new(), external, places };
 
-        let mut hasher = Hasher {
-            file,
-            catalogue: &this,
-            facts: vec![None; file.fact_names.len()],
-            filters: Vec::new(),
-            names: Vec::new(),
-            record: Record::default(),
-        };
-        for (name, &fact) in facts {
-            let texts = [name].into_iter().chain(&sets_of[fact]);
-            texts.for_each(|text| hasher.record.text(text));
-            hasher.facts[fact] = Some(hasher.record.finish());
-        }
-        hasher.names = this.names.iter().map(|name| name.as_deref().map(hash_of_text)).collect();
-        hasher.filters = file.filters.iter().map(|filter| hasher.filter(filter)).collect();
+        let hasher = Hasher::new(file, &this, facts);
         this.fingerprints = file.graph.procedures().map(|id| hasher.procedure(id)).collect();
         this
     }
@@ -92,119 +80,112 @@ impl Catalogue<NodeId, ProcedureId> for Fingerprints {
     }
 }
 
-/// Each method gives `None` for what has a repeated name in it.
+/// `None` for what has a repeated name in it. No other is zero, so that tables of them are small.
+type Hash = Option<NonZeroU128>;
+
 struct Hasher<'a> {
     file: &'a ProblemFile,
-    catalogue: &'a Fingerprints,
-    facts: Vec<Option<u128>>,
-    filters: Vec<Option<u128>>,
-    names: Vec<Option<u128>>,
-    record: Record,
+    places: &'a [u32],
+    facts: Vec<Hash>,
+    filters: Vec<Hash>,
+    names: Vec<Hash>,
 }
 
-impl Hasher<'_> {
-    fn procedure(&mut self, id: ProcedureId) -> Option<u128> {
-        let (graph, mut whole) = (&self.file.graph, Record::default());
-        let catalogue = self.catalogue;
-        whole.set(graph.entries(id).map(|node| Some(catalogue.rank(node) as u128)))?;
-        whole.set(graph.exits(id).map(|node| Some(catalogue.rank(node) as u128)))?;
-        for node in self.file.procedures[id.index()].nodes.iter().map(|&node| NodeId::new(node)) {
-            whole.number(graph.is_call(node).into());
-            whole.set(
-                self.file.relations_at(node).iter().map(|relation| self.edge(node, relation)),
-            )?;
+impl<'a> Hasher<'a> {
+    fn new(
+        file: &'a ProblemFile,
+        catalogue: &'a Fingerprints,
+        unique: &HashMap<&str, usize>,
+    ) -> Self {
+        let sets = Vec::from_iter(file.set_names.iter().map(|name| of_text(name)));
+        let mut facts = Vec::from_iter(file.fact_names.iter().map(|name| of_text(name)));
+        let mut memberships = HashMap::<FactId, Vec<Hash>>::new();
+        for (set, &name) in file.sets.iter().zip(&sets) {
+            set.members.iter().for_each(|&fact| memberships.entry(fact).or_default().push(name));
         }
-        Some(whole.finish())
+        for (fact, sets) in memberships {
+            let both = facts[fact.index()].zip(of_set(sets));
+            facts[fact.index()] = both.and_then(|(name, sets)| of_list([name.get(), sets]));
+        }
+        if unique.len() < facts.len() {
+            let named = facts.iter_mut().zip(&file.fact_names);
+            named.filter(|fact| !unique.contains_key(&**fact.1)).for_each(|fact| *fact.0 = None);
+        }
+        // Sets go by their names. What is in them is part of each fact.
+        let filter = |Filter { keep, kill }: &Filter| {
+            let named = |ids: &[SetId]| of_set(ids.iter().map(|set| sets[set.0]));
+            let Some((kept, kept_sets)) = keep else { return of_list([named(kill)?]) };
+            let kept = of_set(kept.iter().map(|fact| facts[fact.index()]))?;
+            of_list([named(kill)?, kept, named(kept_sets)?])
+        };
+        let filters = file.filters.iter().map(filter).collect();
+        let names = catalogue.names.iter().map(|name| of_text(name.as_deref()?)).collect();
+        Self { file, places: &catalogue.places, facts, filters, names }
     }
 
-    fn edge(&mut self, node: NodeId, relation: &EdgeRelation) -> Option<u128> {
-        let Self { file, catalogue, facts, filters, names, record } = self;
-        let (graph, place) = (&file.graph, |node| catalogue.rank(node) as u32);
+    fn procedure(&self, id: ProcedureId) -> Option<u128> {
+        let (graph, place) = (&self.file.graph, |node: NodeId| of_list([self.place(node).into()]));
+        let edges = graph.nodes(id).flat_map(|node| {
+            self.file.relations_at(node).iter().map(move |relation| self.edge(node, relation))
+        });
+        let [entries, exits] =
+            [of_set(graph.entries(id).map(place))?, of_set(graph.exits(id).map(place))?];
+        of_list([entries, exits, of_set(edges)?]).map(NonZeroU128::get)
+    }
+
+    fn place(&self, node: NodeId) -> u32 {
+        self.places[node.index()]
+    }
+
+    fn edge(&self, node: NodeId, relation: &EdgeRelation) -> Hash {
+        let ProblemFile { graph, items, .. } = self.file;
         // A callee may be external, and then its entries and exits have their order but not their places.
         let earlier = |node: NodeId, ends: &mut dyn Iterator<Item = NodeId>| {
-            ends.filter(|&other| place(other) < place(node)).count() as u32
+            ends.filter(|&other| self.place(other) < self.place(node)).count() as u32
         };
         let (ends, callee) = match relation.key.edge(node) {
             Edge::Call { entry, .. } => {
                 let callee = graph.procedure_of(entry)?;
-                ([1, earlier(entry, &mut graph.entries(callee)), 0], names[callee.index()]?)
+                (
+                    [2, earlier(entry, &mut graph.entries(callee)), 0],
+                    self.names[callee.index()]?.get(),
+                )
             }
             Edge::Return { exit, site, .. } => {
                 let callee = graph.procedure_of(exit)?;
-                ([2, earlier(exit, &mut graph.exits(callee)), place(site)], names[callee.index()]?)
+                let ends = [3, earlier(exit, &mut graph.exits(callee)), self.place(site)];
+                (ends, self.names[callee.index()]?.get())
             }
-            local => ([0, 0, place(local.target())], 0),
+            local => ([graph.is_call(node).into(), 0, self.place(local.target())], 0),
         };
-        record.bytes.clear();
-        ends.into_iter().for_each(|number| record.number(number));
-        [callee, filters[relation.filter as usize]?].into_iter().for_each(|hash| record.hash(hash));
+        let ends = ends
+            .iter()
+            .fold(self.place(node).into(), |all: u128, &next| all << 32 | u128::from(next));
         let (fact, [killed, sources, targets]) =
-            (|fact: &FactId| facts[fact.index()], relation.parts(&file.items));
-        record.set(killed.iter().map(fact))?;
-        record.set(relation.generated(&file.items).iter().map(fact))?;
-        let flow = |(from, to)| {
-            Some(XxHash3_128::oneshot(
-                [fact(from)?, fact(to)?].map(u128::to_le_bytes).as_flattened(),
-            ))
-        };
-        record.set(sources.iter().zip(targets).map(flow))?;
-        Some(record.finish())
-    }
-
-    /// Sets go by their names. What is in them is part of each fact.
-    fn filter(&self, Filter { keep, kill }: &Filter) -> Option<u128> {
-        let (mut record, name) =
-            (Record::default(), |set: &SetId| Some(hash_of_text(&self.file.set_names[set.0])));
-        record.set(kill.iter().map(name))?;
-        if let Some((facts, sets)) = keep {
-            record.set(facts.iter().map(|fact| self.facts[fact.index()]))?;
-            record.set(sets.iter().map(name))?;
-        }
-        Some(record.finish())
+            (|fact: &FactId| self.facts[fact.index()], relation.parts(items));
+        let flow = |(from, to)| of_list([fact(from)?.get(), fact(to)?.get()]);
+        of_list([
+            ends,
+            callee,
+            self.filters[relation.filter as usize]?.get(),
+            of_set(killed.iter().map(fact))?,
+            of_set(relation.generated(items).iter().map(fact))?,
+            of_set(sources.iter().zip(targets).map(flow))?,
+        ])
     }
 }
 
-fn hash_of_text(text: &str) -> u128 {
-    XxHash3_128::oneshot(text.as_bytes())
+fn of_text(text: &str) -> Hash {
+    NonZeroU128::new(XxHash3_128::oneshot(text.as_bytes()))
 }
 
-/// Bytes to hash, in which every list has its length.
-#[derive(Default)]
-struct Record {
-    bytes: Vec<u8>,
-    members: Vec<u128>,
+#[inline]
+fn of_list<const N: usize>(items: [u128; N]) -> Hash {
+    NonZeroU128::new(XxHash3_128::oneshot(items.map(u128::to_le_bytes).as_flattened()))
 }
 
-impl Record {
-    fn number(&mut self, number: u32) {
-        self.bytes.extend(number.to_le_bytes());
-    }
-
-    fn hash(&mut self, hash: u128) {
-        self.bytes.extend(hash.to_le_bytes());
-    }
-
-    fn text(&mut self, text: &str) {
-        self.number(text.len() as u32);
-        self.bytes.extend(text.as_bytes());
-    }
-
-    /// Neither order nor repeats count.
-    fn set(&mut self, members: impl Iterator<Item = Option<u128>>) -> Option<()> {
-        self.members.clear();
-        for member in members {
-            self.members.push(member?);
-        }
-        self.members.sort_unstable();
-        self.members.dedup();
-        self.number(self.members.len() as u32);
-        self.members.iter().for_each(|member| self.bytes.extend(member.to_le_bytes()));
-        Some(())
-    }
-
-    fn finish(&mut self) -> u128 {
-        let hash = XxHash3_128::oneshot(&self.bytes);
-        self.bytes.clear();
-        hash
-    }
+/// A sum, since the order must not count.
+#[inline]
+fn of_set(members: impl IntoIterator<Item = Hash>) -> Option<u128> {
+    members.into_iter().try_fold(0_u128, |sum, member| Some(sum.wrapping_add(member?.get())))
 }

@@ -42,7 +42,7 @@ impl SummaryFile {
     pub fn of(solver: &Solver<Revision>) -> Option<Self> {
         let file = &solver.problem().file;
         let (unique, sets_of) = (positions(file.fact_names.iter()), file.memberships(file));
-        let summaries = solver.summaries(&Fingerprints::new(file, &unique, &sets_of))?;
+        let summaries = solver.summaries(&Fingerprints::new(file, &unique))?;
         Some(Self(summaries.map_facts(|fact| {
             let (name, sets) = (&file.fact_names[fact.index()], &sets_of[fact.index()]);
             unique.contains_key(&**name).then(|| NamedFact {
@@ -67,7 +67,7 @@ impl SummaryFile {
                 .map(|&fact| FactId(fact as u32))
         };
         let all = Vec::from_iter(files.iter().map(|stored| stored.0.map_facts(own)));
-        let catalogue = Fingerprints::new(file, &unique, &sets_of);
+        let catalogue = Fingerprints::new(file, &unique);
         drop(unique);
         for summaries in all.iter().chain([&Summaries::default()]) {
             solver.use_summaries(summaries, &catalogue)?;
