@@ -6,4 +6,5 @@ pub mod path;
 pub mod queue;
 pub mod reversed;
 pub mod search;
+pub mod sources;
 pub mod states;

@@ -11,15 +11,15 @@ use smallvec::SmallVec;
 use super::callers::Callers;
 use super::queue::Queue;
 use super::reversed::{Arrival, Reversed, Way};
+use super::sources::{Inverter, Sources};
 use super::states::{Key, Next, Progress, States, ZERO};
+use crate::Edge;
 use crate::collections::HashMap;
 use crate::engine::base::analysis::{Analysis, Node, Outcome, Value, Weight};
 use crate::engine::base::ids::{DescentId, FactId, ProofId, SearchId, StateId, VertexId};
 use crate::engine::base::table::Table;
 use crate::engine::view::direction::{OriginOf, View};
 use crate::engine::view::roots::Roots;
-use crate::sink::Image;
-use crate::{Edge, Error, Source};
 
 struct Search<A: Analysis> {
     /// The states at which its paths begin.
@@ -75,8 +75,6 @@ struct Question<A: Analysis> {
     answer: Option<(Value<A>, ProofId)>,
 }
 
-type Sources<W> = SmallVec<[(FactId, W); 2]>;
-
 pub struct Demand<A: Analysis> {
     pub(super) graph: Reversed<A>,
     callers: Callers<A>,
@@ -91,8 +89,7 @@ pub struct Demand<A: Analysis> {
     queue: Queue<Job<A>>,
     question: Option<Question<A>>,
     waiters: usize,
-    candidates: Vec<A::Fact>,
-    image: Image<A::Fact, A::Weight>,
+    inverter: Inverter<A>,
 }
 
 /// How far a question has come.
@@ -103,8 +100,7 @@ pub enum Reply<V> {
 
 impl<A: Analysis> Demand<A> {
     pub fn new(analysis: &A, view: View, roots: Roots<A>) -> Outcome<A, Self> {
-        let (proofs, known, seeds, searches, by_goal, active, candidates, image) =
-            Default::default();
+        let (proofs, known, seeds, searches, by_goal, active) = Default::default();
         let (graph, states, queue) = (Reversed::new(view), States::new(), Queue::new());
         let callers = Callers::new(roots.keys().map(|root| root.0));
         let mut this = Self {
@@ -120,8 +116,7 @@ impl<A: Analysis> Demand<A> {
             queue,
             question: None,
             waiters: 0,
-            candidates,
-            image,
+            inverter: Inverter::new(),
         };
         for root in roots.into_values() {
             let zeros = root.starts.into_iter().map(|node| (node, None, A::Weight::any()));
@@ -281,7 +276,9 @@ impl<A: Analysis> Demand<A> {
             let Arrival { edge, way } = self.graph.arrivals[arrival];
             match way {
                 Way::Local(from) => {
-                    for (fact, step) in self.sources(analysis, edge, key.fact)? {
+                    for (fact, step) in
+                        self.inverter.sources(analysis, &mut self.states, edge, key.fact)?
+                    {
                         let vertex = if fact == key.fact {
                             self.start_of_line(analysis, from, key)?
                         } else {
@@ -297,7 +294,9 @@ impl<A: Analysis> Demand<A> {
                 Way::Ascent(descent)
                     if key.fact == ZERO && self.can_go_round(descent, key.vertex) => {}
                 Way::Ascent(descent) => {
-                    for (fact, weight) in self.sources(analysis, edge, key.fact)? {
+                    for (fact, weight) in
+                        self.inverter.sources(analysis, &mut self.states, edge, key.fact)?
+                    {
                         self.wait(
                             analysis,
                             fact,
@@ -311,7 +310,9 @@ impl<A: Analysis> Demand<A> {
                         self.question().in_returns,
                         self.graph.vertex(analysis, self.graph.view.tail(edge))?,
                     );
-                    for (fact, step) in self.sources(analysis, edge, key.fact)? {
+                    for (fact, step) in
+                        self.inverter.sources(analysis, &mut self.states, edge, key.fact)?
+                    {
                         self.add(
                             Key { search, vertex, fact },
                             step.then(&weight),
@@ -472,7 +473,7 @@ impl<A: Analysis> Demand<A> {
             && self.graph.vertices[vertex].is_on_line
             && let [Arrival { edge, way: Way::Local(from) }] =
                 self.graph.arrivals[self.graph.vertices[vertex].arrivals]
-            && matches!(&*self.sources(analysis, edge, end.fact)?, [(fact, step)] if *fact == end.fact && step.is_identity())
+            && matches!(&*self.inverter.sources(analysis, &mut self.states, edge, end.fact)?, [(fact, step)] if *fact == end.fact && step.is_identity())
         {
             vertex = from;
         }
@@ -486,40 +487,9 @@ impl<A: Analysis> Demand<A> {
         fact: FactId,
     ) -> Outcome<A, Sources<A::Weight>> {
         match self.graph.descents[descent].edge {
-            Some(edge) => self.sources(analysis, edge, fact),
+            Some(edge) => self.inverter.sources(analysis, &mut self.states, edge, fact),
             None => Ok((fact == ZERO).then(|| (ZERO, A::Weight::identity())).into_iter().collect()),
         }
-    }
-
-    /// The exploded edges along `edge` that end in `target`. The problem's inverse only names
-    /// candidates, and its flow function decides.
-    #[inline]
-    fn sources(
-        &mut self,
-        analysis: &A,
-        edge: Edge<Node<A>>,
-        target: FactId,
-    ) -> Outcome<A, Sources<A::Weight>> {
-        let (mut sources, Self { states, candidates, image, .. }) = (Sources::new(), self);
-        let Some(fact) = states.fact(target).cloned() else {
-            sources.push((ZERO, A::Weight::identity()));
-            return Ok(sources);
-        };
-        let mut function_from = |source: Source<A::Fact>| {
-            image.facts.clear();
-            analysis.flow(edge, source, image);
-            let edges = image.facts.iter().filter(|edge| edge.0 == fact);
-            edges.map(|edge| edge.1.clone()).reduce(|a, b| a.join(&b))
-        };
-        sources.extend(function_from(Source::Zero).map(|step| (ZERO, step)));
-        sources.extend(function_from(Source::Fact(&fact)).map(|step| (target, step)));
-        analysis.inverse().into_iter().for_each(|inverse| inverse.sources(edge, &fact, candidates));
-        for other in candidates.drain(..).filter(|other| *other != fact) {
-            sources.extend(
-                function_from(Source::Fact(&other)).map(|step| (states.number(&other), step)),
-            );
-        }
-        image.failure.take().map_or(Ok(sources), |error| Err(Error::FlowFailed { edge, error }))
     }
 }
 
