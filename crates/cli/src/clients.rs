@@ -14,7 +14,7 @@ use ifds_uninitialized::{Uninitialized, Unset};
 use crate::analysis::Analysis;
 use crate::failure::{Failure, Status};
 use crate::subject::Subject;
-use crate::value::{Range, Site, Value};
+use crate::value::{LIVE, Range, SIGNS, Site, Value};
 
 /// What a command does with an analysis, for each kind of solver.
 pub trait Task {
@@ -155,9 +155,7 @@ fn signs(model: &Model, cell: CellId, facts: &[(CellId, Sign)]) -> Option<Value>
         if sign == Sign::Negative && model.is_unsigned(cell) { Sign::Positive } else { sign }
     };
     let held = Sign::ALL.into_iter().filter(|&sign| facts.iter().any(|fact| read(fact.1) == sign));
-    (!facts.is_empty()).then(|| {
-        Value::Signs(held.map(|sign| ["negative", "zero", "positive"][sign as usize]).collect())
-    })
+    (!facts.is_empty()).then(|| Value::Signs(held.map(|sign| SIGNS[sign as usize]).collect()))
 }
 
 /// Nothing reads what only mirrors a variable of optimised code, so its liveness says nothing.
@@ -166,7 +164,7 @@ fn is_mirror(model: &Model, cell: CellId) -> bool {
 }
 
 fn live(_: &Model, _: CellId, facts: &[CellId]) -> Option<Value> {
-    (!facts.is_empty()).then_some(Value::Holds("live"))
+    (!facts.is_empty()).then_some(Value::Holds(LIVE))
 }
 
 fn faint(model: &Model, cell: CellId, strongly_live: &[CellId]) -> Option<Value> {

@@ -30,7 +30,36 @@ pub struct Row<'a> {
     pub aliases: Vec<Cow<'a, str>>,
 }
 
+/// The rows of two copies of a line, each in order.
+fn join<'a>(one: Vec<Row<'a>>, other: Vec<Row<'a>>) -> Vec<Row<'a>> {
+    let mut all = Vec::from_iter(one.into_iter().chain(other));
+    all.sort_by(Row::order);
+    let (mut all, mut joined) = (all.into_iter().peekable(), Vec::new());
+    while let Some(mut row) = all.next() {
+        let twin = all.next_if(|next| next.order(&row).is_eq());
+        row.absorb_aliases(twin.as_ref());
+        joined.extend(
+            row.value.join(twin.as_ref().map(|own| &own.value)).map(|value| Row { value, ..row }),
+        );
+    }
+    joined
+}
+
 impl<'a> Row<'a> {
+    fn order(&self, other: &Self) -> Ordering {
+        let calls =
+            if self.call == other.call { Ordering::Equal } else { self.call.cmp(&other.call) };
+        calls.then_with(|| self.variable.cmp(&other.variable))
+    }
+
+    fn absorb_aliases(&mut self, other: Option<&Self>) {
+        for alias in other.into_iter().flat_map(|other| &other.aliases) {
+            if !self.aliases.contains(alias) {
+                self.aliases.push(alias.clone());
+            }
+        }
+    }
+
     pub fn new(variable: impl Into<Cow<'a, str>>, value: Value) -> Self {
         Self { variable: variable.into(), value, call: None, aliases: Vec::new() }
     }
@@ -47,17 +76,35 @@ pub type Lines<'a> = Box<dyn Iterator<Item = LineRows<'a>> + 'a>;
 /// The lines of each function, with their rows. They are worked out as they are printed, since all
 /// of them together can take more memory than the analysis.
 pub struct Table<'a> {
-    functions: &'a [FunctionId],
+    /// The copies of each function of the source.
+    functions: Vec<&'a [FunctionId]>,
     lines: Box<dyn Fn(FunctionId) -> Lines<'a> + Sync + 'a>,
 }
 
 impl Default for Table<'_> {
     fn default() -> Self {
-        Self { functions: &[], lines: Box::new(|_| Box::new(std::iter::empty())) }
+        Self { functions: Vec::new(), lines: Box::new(|_| Box::new(std::iter::empty())) }
     }
 }
 
 impl<'a> Table<'a> {
+    /// A row speaks of a line of the source, so it must hold in every copy that gets to that line.
+    fn joined_lines(&self, copies: &[FunctionId]) -> Lines<'a> {
+        if let &[only] = copies {
+            return (self.lines)(only);
+        }
+        let mut lines = Vec::from_iter(copies.iter().flat_map(|&copy| (self.lines)(copy)));
+        lines.sort_by_key(|line| (line.file, line.number));
+        lines.dedup_by(|next, kept| {
+            let is_same = (next.file, next.number) == (kept.file, kept.number);
+            if is_same {
+                kept.rows = join(std::mem::take(&mut kept.rows), std::mem::take(&mut next.rows));
+            }
+            is_same
+        });
+        Box::new(lines.into_iter())
+    }
+
     /// Has several threads `render` the functions, and then `print`s each in its turn.
     pub fn print<T: Send>(
         &self,
@@ -66,8 +113,10 @@ impl<'a> Table<'a> {
     ) -> io::Result<()> {
         let _span = tracing::info_span!("facts").entered();
         for batch in self.functions.chunks(32 * rayon::current_num_threads()) {
-            let rendered =
-                batch.par_iter().with_max_len(1).map(|&id| (id, render(id, (self.lines)(id))));
+            let rendered = batch
+                .par_iter()
+                .with_max_len(1)
+                .map(|&copies| (copies[0], render(copies[0], self.joined_lines(copies))));
             rendered.collect::<Vec<_>>().into_iter().try_for_each(|(id, text)| print(id, text))?;
         }
         Ok(())
@@ -95,21 +144,16 @@ impl<'a> Selection<'a> {
         self.named.is_some()
     }
 
-    /// The cells to report on `line`, sorted. Of those with one name only the innermost is kept.
+    /// The cells to report on `line`, sorted.
     fn cells(&self, function: FunctionId, line: &Line) -> Vec<CellId> {
         let (model, mut cells) = (self.model, line.mentioned.clone());
         if let Some(named) = &self.named {
-            let declared_at = |&cell: &CellId| {
-                model.declaration(cell).and_then(|own| own.position).map(|at| at.line)
-            };
-            let mut names: HashSet<_> = cells.iter().map(|&cell| model.name(cell)).collect();
-            for scope in [Some(function), None].iter().filter_map(|scope| named.get(scope)) {
-                let mut visible = Vec::from_iter(
-                    scope.iter().copied().filter(|&cell| model.is_in_scope(cell, line)),
-                );
-                visible.sort_by_key(|cell| std::cmp::Reverse(declared_at(cell)));
-                cells.extend(visible.into_iter().filter(|&cell| names.insert(model.name(cell))));
-            }
+            let names: HashSet<_> = cells.iter().map(|&cell| model.name(cell)).collect();
+            let visible =
+                [Some(function), None].into_iter().filter_map(|scope| named.get(&scope)).flatten();
+            cells.extend(visible.filter(|&&cell| {
+                model.is_in_scope(cell, line) && !names.contains(&model.name(cell))
+            }));
         }
         cells.sort_unstable();
         cells
@@ -122,11 +166,16 @@ impl<'a> Selection<'a> {
     ) -> Lines<'a> {
         let lines = self.model.lines(function).into_iter().map(move |line| {
             let mut rows = rows_of(&line, &self.cells(function, &line));
-            rows.sort_by(|a, b| {
-                let calls = if a.call == b.call { Ordering::Equal } else { a.call.cmp(&b.call) };
-                calls.then_with(|| a.variable.cmp(&b.variable))
+            rows.sort_by(Row::order);
+            // One line can use two variables of one name.
+            rows.dedup_by(|next, kept| {
+                let is_same = next.order(kept).is_eq();
+                if is_same && let Some(value) = kept.value.join(Some(&next.value)) {
+                    kept.value = value;
+                    kept.absorb_aliases(Some(next));
+                }
+                is_same
             });
-            rows.dedup();
             LineRows { file: line.file, number: line.number, rows }
         });
         Box::new(lines)
@@ -137,7 +186,14 @@ impl<'a> Selection<'a> {
         self,
         rows_in: impl Fn(FunctionId) -> R + Sync + 'a,
     ) -> Table<'a> {
-        let (functions, selection) = (self.functions, Arc::new(self));
+        let program = self.model.program();
+        let source = |id: FunctionId| {
+            (program[id].entry().and_then(|entry| program[entry].position), &program[id].name)
+        };
+        let are_copies =
+            |&a: &FunctionId, &b: &FunctionId| source(a).0.is_some() && source(a) == source(b);
+        let (functions, selection) =
+            (self.functions.chunk_by(are_copies).collect(), Arc::new(self));
         Table {
             functions,
             lines: Box::new(move |function| selection.clone().lines(function, rows_in(function))),

@@ -84,7 +84,8 @@ impl Subject {
         let mut functions = Vec::from_iter(model.functions().filter(is_chosen));
         functions.sort_by_cached_key(|&function| {
             let position = program[function].entry().and_then(|entry| program[entry].position);
-            position.map(|position| (&program[position.file].name, position.line, position.column))
+            let place = position.map(|at| (&program[at.file].name, at.line, at.column, at.file));
+            (place, &program[function].name)
         });
         Ok(functions)
     }

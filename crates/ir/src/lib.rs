@@ -43,11 +43,13 @@ pub use body::{Body, Label};
 pub use finding::{Checker, Finding, Note};
 pub use ids::{CellId, FileId, FunctionId, ObjectId, ShapeId, VariableId};
 pub use model::{
-    Cell, Certainty, Effect, Line, Model, ModelError, ModelOptions, NullTest, Term, Value, Write,
+    Cap, Cell, Certainty, Effect, Line, Model, ModelError, ModelOptions, NullTest, Term, Value,
+    Write,
 };
 pub use postorder::postorder;
 pub use program::{
-    Declaration, Function, Initial, Node, Object, Position, Program, SourceFile, Storage, Variable,
+    Declaration, Executable, Function, Initial, Node, Object, Position, Program, SourceFile,
+    Storage, Variable, Visibility,
 };
 pub use shape::{Member, Shape};
 pub use statement::{Call, Callee, Expression, Guard, Operand, Statement, Type};

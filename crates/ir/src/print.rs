@@ -214,7 +214,9 @@ impl Program {
                 )
             }
             Expression::Allocate(object) => format!("allocate {}", self.object(*object)),
-            Expression::Mix(operands) => format!("mix({})", list(operands.iter().map(o))),
+            Expression::Mix(operands) | Expression::Fields(operands) => {
+                format!("mix({})", list(operands.iter().map(o)))
+            }
         }
     }
 }

@@ -25,6 +25,25 @@ pub struct Program {
     pub constructors: Vec<FunctionId>,
     /// The functions that run at exit, in order.
     pub destructors: Vec<FunctionId>,
+    /// The executables of a build that has several. A run is of one of them.
+    pub executables: Vec<Executable>,
+}
+
+/// One of several programs that share a [`Program`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Executable {
+    /// Its `main`.
+    pub main: FunctionId,
+    /// What runs before that, in place of [`Program::constructors`].
+    pub constructors: Vec<FunctionId>,
+}
+
+impl Executable {
+    /// The executable with these parts.
+    pub fn new(main: FunctionId, constructors: Vec<FunctionId>) -> Self {
+        Self { main, constructors }
+    }
 }
 
 /// A place in a source file. Lines and columns count from 1; column 0 is unknown.
@@ -62,12 +81,29 @@ pub struct Declaration {
     pub lines: Option<RangeInclusive<u32>>,
     /// Its source type.
     pub shape: Option<ShapeId>,
+    /// For a global: the functions in which its name means it.
+    pub visibility: Visibility,
+}
+
+/// Where a global can be named.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Visibility {
+    /// In every function.
+    Everywhere,
+    /// In the functions with this [`unit`](Function::unit).
+    Unit(FileId),
+    /// In one function.
+    Function(FunctionId),
+    /// Only in a function that the program does not have.
+    Nowhere,
 }
 
 impl Declaration {
     /// A name and nothing more.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), position: None, lines: None, shape: None }
+        let visibility = Visibility::Everywhere;
+        Self { name: name.into(), position: None, lines: None, shape: None, visibility }
     }
 }
 
@@ -105,6 +141,10 @@ pub struct Object {
     pub is_exported: bool,
     /// Whether its address is used in a way that the IR does not show.
     pub is_escaping: bool,
+    /// Whether each thread has an instance of its own.
+    pub is_thread_local: bool,
+    /// A constant string's characters, without the null at their end.
+    pub text: Option<Box<str>>,
 }
 
 impl Object {
@@ -118,6 +158,8 @@ impl Object {
             initial: Vec::new(),
             is_exported: false,
             is_escaping: false,
+            is_thread_local: false,
+            text: None,
         }
     }
 }
@@ -163,6 +205,10 @@ pub struct Function {
     pub symbol: String,
     /// Whether code outside the program can call it.
     pub is_exported: bool,
+    /// Whether a call of it may return again later, as one of `setjmp` does.
+    pub returns_twice: bool,
+    /// The file that was compiled to give it, which for one from a header is not its own.
+    pub unit: Option<FileId>,
     pub(crate) object: ObjectId,
     /// If it has no body and is not a library function that we know, it changes nothing.
     pub(crate) is_inert: bool,
@@ -241,6 +287,8 @@ impl Program {
             name,
             symbol,
             is_exported: true,
+            returns_twice: false,
+            unit: None,
             is_inert: false,
             object,
             parameters,

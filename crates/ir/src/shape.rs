@@ -2,10 +2,10 @@
 
 use std::fmt::Write;
 
-use crate::{Program, ShapeId};
+use crate::{Program, ShapeId, Type};
 
 /// Source types may be cyclic in a malformed input.
-const DEEPEST: usize = 32;
+const MOST_STEPS: usize = 1000;
 
 /// A source type.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,54 +40,110 @@ pub struct Member {
     pub name: String,
     /// Its first byte.
     pub offset: u32,
-    /// Its size in bytes.
+    /// Its size in bytes, or 0 if it has none at that offset, like a virtual base class.
     pub size: u32,
     /// Its type.
     pub shape: ShapeId,
 }
 
+/// A part of a value that holds the bytes in question.
+struct Part {
+    path: String,
+    shape: ShapeId,
+    /// Where those bytes start in it.
+    offset: u32,
+    size: Option<u32>,
+    /// The record in which a name that follows `path` is looked up.
+    scope: ShapeId,
+}
+
 impl Program {
     /// The way to the scalar of `size` bytes at `offset` in `shape`, as in `.a[2].b`, and its type.
+    /// Of a union's members it takes one of the type `ty`, and never a float for another type.
     pub(crate) fn path_in(
         &self,
-        mut shape: ShapeId,
-        mut offset: u32,
+        shape: ShapeId,
+        offset: u32,
         size: u32,
+        ty: Type,
     ) -> Option<(String, &Shape)> {
-        let mut path = String::new();
-        for _ in 0..DEEPEST {
-            match &self[shape] {
-                Shape::Record(members) => {
-                    let holds = |m: &&Member| {
-                        m.offset <= offset && (offset - m.offset).saturating_add(size) <= m.size
-                    };
-                    // Of a union's members, the smallest that fits is the likeliest meant.
-                    let member = members.iter().filter(holds).min_by_key(|member| member.size)?;
-                    if !member.name.is_empty() {
-                        path = path + "." + &member.name;
-                    }
-                    (shape, offset) = (member.shape, offset - member.offset);
-                    if !matches!(self[shape], Shape::Record(_) | Shape::Array { .. })
-                        && member.size != size
-                    {
-                        return None;
-                    }
-                }
-                Shape::Array { element, strides } => {
+        let mut open = vec![Part { path: String::new(), shape, offset, size: None, scope: shape }];
+        let mut second_best = None;
+        for _ in 0..MOST_STEPS {
+            let Some(mut part) = open.pop() else { break };
+            match (&self[part.shape], ty) {
+                (Shape::Record(members), _) => open.extend(self.members_at(members, &part, size)),
+                (Shape::Array { element, strides }, _) if !strides.contains(&0) => {
                     for &stride in strides {
-                        write!(path, "[{}]", offset.checked_div(stride)?).ok()?;
-                        offset %= stride;
+                        write!(part.path, "[{}]", part.offset / stride).ok()?;
+                        part.offset %= stride;
                     }
-                    shape = *element;
-                    if matches!(self[shape], Shape::Scalar { .. }) && strides.last() != Some(&size)
-                    {
-                        return None;
-                    }
+                    open.push(Part {
+                        shape: *element,
+                        scope: *element,
+                        size: strides.last().copied(),
+                        ..part
+                    });
                 }
-                Shape::Opaque => return None,
-                leaf => return (offset == 0).then_some((path, leaf)),
+                (Shape::Array { .. } | Shape::Opaque, _)
+                | (Shape::Float, Type::Integer(_) | Type::Pointer) => {}
+                _ if part.offset != 0 || part.size.is_some_and(|own| own != size) => {}
+                (leaf @ Shape::Scalar { .. }, Type::Integer(_))
+                | (leaf @ Shape::Pointer(_), Type::Pointer)
+                | (leaf @ Shape::Float, Type::Float) => return Some((part.path, leaf)),
+                (leaf, _) => _ = second_best.get_or_insert((part.path, leaf)),
             }
         }
-        None
+        second_best
+    }
+
+    /// The members of a record that hold the bytes and can be named, the likeliest last.
+    fn members_at(
+        &self,
+        members: &[Member],
+        record: &Part,
+        size: u32,
+    ) -> impl Iterator<Item = Part> {
+        let holds = |own: &&Member| {
+            own.offset <= record.offset
+                && (record.offset - own.offset).saturating_add(size) <= own.size
+        };
+        let is_inherited = record.scope != record.shape;
+        let mut found = Vec::from_iter(members.iter().filter(holds));
+        found.retain(|own| {
+            own.name.is_empty() || !is_inherited || self.has_once(record.scope, &own.name)
+        });
+        found.sort_by_key(|member| member.size);
+        found.into_iter().rev().map(|member| {
+            let (path, scope) = match &*member.name {
+                "" => (record.path.clone(), record.scope),
+                name => (format!("{}.{name}", record.path), member.shape),
+            };
+            Part {
+                path,
+                shape: member.shape,
+                offset: record.offset - member.offset,
+                size: Some(member.size),
+                scope,
+            }
+        })
+    }
+
+    /// Whether a record and its bases have only one member of this name.
+    fn has_once(&self, record: ShapeId, name: &str) -> bool {
+        let (mut open, mut count) = (vec![record], 0);
+        for _ in 0..MOST_STEPS {
+            let Some(shape) = open.pop() else { return count == 1 };
+            if let Shape::Record(members) = &self[shape] {
+                count += members.iter().filter(|member| member.name == name).count();
+                open.extend(
+                    members
+                        .iter()
+                        .filter(|member| member.name.is_empty())
+                        .map(|member| member.shape),
+                );
+            }
+        }
+        false
     }
 }

@@ -46,7 +46,7 @@ pub enum Operand {
     Null,
     /// The address of a byte of an object.
     Address(ObjectId, u32),
-    /// Some other constant that is no address and is not null: a float, or a Teal string.
+    /// Some other constant that is no address, such as a float. As a dynamic value it is not null.
     Opaque,
     /// What a variable holds before its first assignment. In a dynamic variable that is null.
     Unset,
@@ -93,8 +93,11 @@ pub enum Expression {
     },
     /// The address of a new instance of a heap object, with nothing stored in it.
     Allocate(ObjectId),
-    /// Some function of the operands, such as floating-point arithmetic or part of an aggregate.
+    /// Some function of the operands' bits, such as floating-point or vector arithmetic.
     Mix(Box<[Operand]>),
+    /// A struct that is made of the operands, or a field of one. Unlike [`Mix`](Self::Mix) it makes
+    /// no number of a pointer, and no pointer of a number.
+    Fields(Box<[Operand]>),
 }
 
 /// What a node does.
@@ -229,7 +232,7 @@ macro_rules! visit_operands {
                 Expression::Element { base, indices, .. } => {
                     [base].into_iter().chain(indices.$iter()).for_each($visit)
                 }
-                Expression::Mix(operands) => operands.$iter().for_each($visit),
+                Expression::Mix(operands) | Expression::Fields(operands) => operands.$iter().for_each($visit),
             },
         }
     };

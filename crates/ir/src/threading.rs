@@ -4,11 +4,6 @@ use ifds::NodeId;
 
 use crate::{Expression, Guard, Operand, Program, Statement, VariableId};
 
-/// How many statements lie at most between a phi and the branch that it decides.
-const FARTHEST: usize = 12;
-/// How deep conditions may nest and still be threaded.
-const ROUNDS: usize = 4;
-
 impl Program {
     /// Removes the paths that a compiler adds when it merges the parts of `a && b` or `c ? a : b`
     /// into one value and then tests it. Each part goes straight to where the test would send it.
@@ -26,9 +21,12 @@ impl Program {
                 candidates.push(NodeId::new(index as u32));
             }
         }
-        for _ in 0..ROUNDS {
+        // A condition within another is decided a round later.
+        let mut has_changed = true;
+        while std::mem::take(&mut has_changed) {
             for &node in &candidates {
                 if let Some((branch, condition)) = self.decided_branch(node, &reads) {
+                    has_changed = true;
                     let position = self[node].position.or(self[branch].position);
                     self[node] = crate::Node {
                         statement: Statement::Branch(condition),
@@ -59,7 +57,7 @@ impl Program {
                 && self[variable].is_temporary
                 && self[variable].declaration.is_none()
         };
-        for _ in 0..FARTHEST {
+        for _ in self[self[phi].function].nodes() {
             let (&[(next, _)], true) = (&self[node].successors[..], is_spent(holder)) else {
                 return None;
             };

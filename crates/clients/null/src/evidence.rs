@@ -89,7 +89,7 @@ pub fn dereferenced(model: &Model, node: NodeId) -> impl Iterator<Item = CellId>
             Callee::Direct(function) if !model.program()[function].is_defined() => {
                 let count = DEREFERENCING
                     .iter()
-                    .find(|entry| entry.0 == model.program()[function].symbol)
+                    .find(|entry| entry.0 == model.program()[function].standard_name())
                     .map_or(0, |entry| entry.1);
                 [0, 1].map(|position| {
                     call.arguments

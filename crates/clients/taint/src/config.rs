@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use ifds_ir::ModelOptions;
+use ifds_ir::{Function, ModelOptions};
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
@@ -91,9 +91,16 @@ impl Rule {
         self.result.unwrap_or(self.is_plain())
     }
 
-    pub fn has_argument(&self, position: usize) -> bool {
-        self.arguments.contains(&position)
-            || self.arguments_from.is_some_and(|first| position >= first)
+    /// Whether it names the argument at `position` in a call of `function`. Under the standard name
+    /// of a function that the headers rename, positions are those of the standard function.
+    pub fn has_argument(&self, function: &Function, position: usize) -> bool {
+        let is_as_written = function.is_called(&self.function);
+        let position =
+            if is_as_written { Some(position) } else { function.standard_position(position) };
+        position.is_some_and(|position| {
+            self.arguments.contains(&position)
+                || self.arguments_from.is_some_and(|first| position >= first)
+        })
     }
 }
 

@@ -8,8 +8,8 @@ mod config;
 use hashbrown::HashMap;
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
-    CellId, CellProblem, Checker, Expression, Finding, FunctionId, Model, Note, OnCells, Operand,
-    Statement,
+    CellId, CellProblem, Checker, Expression, Finding, Function, FunctionId, Model, Note, OnCells,
+    Operand, Statement,
 };
 
 pub use crate::config::{Config, ConfigError};
@@ -20,8 +20,21 @@ pub struct Taint<'m> {
     model: &'m Model,
     /// The cells that each call taints, and the parameters that each entry does.
     sources: HashMap<NodeId, Vec<CellId>>,
-    sinks: Vec<(NodeId, FunctionId, Operand)>,
+    sinks: Vec<CheckedArgument>,
     is_sanitizer: Vec<bool>,
+}
+
+/// An argument of a call of a sink.
+#[derive(Debug)]
+struct CheckedArgument {
+    node: NodeId,
+    callee: FunctionId,
+    position: usize,
+    argument: Operand,
+}
+
+fn is_named(function: &Function, name: &str) -> bool {
+    function.is_called(name) || function.standard_name() == name
 }
 
 impl<'m> Taint<'m> {
@@ -31,7 +44,7 @@ impl<'m> Taint<'m> {
         let rules = |rules: &'_ [config::Rule]| {
             let of = |id: FunctionId| {
                 Vec::from_iter(
-                    rules.iter().filter(|rule| program[id].is_called(&rule.function)).cloned(),
+                    rules.iter().filter(|rule| is_named(&program[id], &rule.function)).cloned(),
                 )
             };
             Vec::from_iter(program.functions().map(of))
@@ -52,8 +65,13 @@ impl<'m> Taint<'m> {
                 for &callee in model.callees(node) {
                     for rule in &source_rules[callee.index()] {
                         let buffers = arguments()
-                            .filter(|pair| rule.has_argument(pair.0))
+                            .filter(|pair| rule.has_argument(&program[callee], pair.0))
                             .flat_map(|pair| model.pointees(node, pair.1));
+                        let buffers = Vec::from_iter(buffers);
+                        // A lost pointer may also point to what is kept apart from lost memory.
+                        let is_lost = buffers.contains(&model.lost());
+                        let buffers =
+                            buffers.into_iter().chain(model.escaped(function).filter(|_| is_lost));
                         sources
                             .entry(node)
                             .or_default()
@@ -62,21 +80,19 @@ impl<'m> Taint<'m> {
                             ));
                     }
                     let is_checked = |position| {
-                        sink_rules[callee.index()]
-                            .iter()
-                            .any(|rule| rule.is_plain() || rule.has_argument(position))
+                        sink_rules[callee.index()].iter().any(|rule| {
+                            rule.is_plain() || rule.has_argument(&program[callee], position)
+                        })
                     };
-                    sinks.extend(
-                        arguments()
-                            .filter(|pair| is_checked(pair.0))
-                            .map(|pair| (node, callee, pair.1)),
-                    );
+                    sinks.extend(arguments().filter(|pair| is_checked(pair.0)).map(
+                        |(position, argument)| CheckedArgument { node, callee, position, argument },
+                    ));
                 }
             }
         }
         let is_sanitizer = program
             .functions()
-            .map(|id| config.sanitizers.iter().any(|name| program[id].is_called(name)))
+            .map(|id| config.sanitizers.iter().any(|name| is_named(&program[id], name)))
             .collect();
         OnCells(Self { model, sources, sinks, is_sanitizer })
     }
@@ -153,26 +169,28 @@ impl Checker for Taint<'_> {
 
     fn findings(&self, solution: &Solution<OnCells<Self>>) -> Vec<Finding<CellId>> {
         let model = self.model;
-        let findings = self.sinks.iter().filter_map(|&(node, callee, argument)| {
-            let facts = solution.before(node)?;
-            let value = if let Operand::Variable(variable) = argument {
-                Some(CellId::from(variable))
-            } else {
-                None
-            };
-            let cell = value
-                .into_iter()
-                .chain(model.pointees(node, argument))
-                .find(|cell| facts.contains(cell))?;
-            let name = value
-                .and_then(|value| model.describe(node, value))
-                .or_else(|| Some(model.declaration(cell)?.name.clone()));
-            let what = name
-                .as_ref()
-                .map_or("tainted data".into(), |name| format!("tainted data in `{name}`"));
-            let message = format!("{what} reaches `{}`", model.program()[callee].name);
-            Some(Finding::new(node, cell, name.unwrap_or_else(|| model.label(cell)), message))
-        });
+        let findings = self.sinks.iter().filter_map(
+            |&CheckedArgument { node, callee, position, argument }| {
+                let facts = solution.before(node)?;
+                let value = if let Operand::Variable(variable) = argument {
+                    Some(CellId::from(variable))
+                } else {
+                    None
+                };
+                let cell = value
+                    .into_iter()
+                    .chain(model.read_through_argument(node, callee, position))
+                    .find(|cell| facts.contains(cell))?;
+                let name = value
+                    .and_then(|value| model.describe(node, value))
+                    .or_else(|| Some(model.declaration(cell)?.name.clone()));
+                let what = name
+                    .as_ref()
+                    .map_or("tainted data".into(), |name| format!("tainted data in `{name}`"));
+                let message = format!("{what} reaches `{}`", model.program()[callee].name);
+                Some(Finding::new(node, cell, name.unwrap_or_else(|| model.label(cell)), message))
+            },
+        );
         findings.collect()
     }
 

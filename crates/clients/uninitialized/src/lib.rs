@@ -81,12 +81,9 @@ impl<'m> Uninitialized<'m> {
     fn reads(&self, node: NodeId, mut visit: impl FnMut(CellId, Read)) {
         let statement = &self.model.program()[node].statement;
         let copied = match *statement {
-            Statement::Assign(target, Expression::Copy(value))
-                if !self.model.program()[target].is_mirror =>
-            {
-                Some(value)
-            }
-            Statement::Assign(_, Expression::Copy(_)) | Statement::Phi(_) => return,
+            Statement::Assign(target, _) if self.model.program()[target].is_mirror => return,
+            Statement::Assign(_, Expression::Copy(value)) => Some(value),
+            Statement::Phi(_) => return,
             Statement::Store { value, .. } => Some(value),
             _ => None,
         };

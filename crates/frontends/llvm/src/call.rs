@@ -1,9 +1,10 @@
-//! Calls, intrinsics and debug records.
+//! Calls and intrinsics.
 
 use ifds_ir::{BinaryOp, Call, Callee, Expression, Guard, Operand, Statement, Type};
 
+use crate::constant::Symbol;
 use crate::error::Fault;
-use crate::function::{Named, Reader};
+use crate::function::Reader;
 use crate::instruction::ResultName;
 use crate::lexer::{Cursor, Kind};
 use crate::types::{Form, Ty};
@@ -28,8 +29,10 @@ const INERT: [&str; 14] = [
 /// Those that return their first argument.
 const TRANSPARENT: [&str; 6] =
     ["expect", "threadlocal.address", "launder.", "strip.", "ptr.annotation", "ssa.copy"];
-/// The size of the largest `va_list`, which is AArch64's.
-const VA_LIST_SIZE: u32 = 32;
+/// Those that do not simply return. The library table has them.
+const LEAVING: [&str; 5] = ["trap", "debugtrap", "ubsantrap", "eh.sjlj.setjmp", "eh.sjlj.longjmp"];
+const HARMLESS_BUNDLES: [&str; 5] =
+    ["funclet", "kcfi", "ptrauth", "cfguardtarget", "convergencectrl"];
 
 /// The operation and type of an intrinsic such as `sadd.with.overflow.i32`, which rustc uses for `+`.
 fn checked_operation(name: &str, ty: &Ty) -> Option<(BinaryOp, Type)> {
@@ -49,32 +52,12 @@ impl<'t> Reader<'_, 't> {
         opcode: &str,
         mut cursor: Cursor<'_, 't>,
     ) -> Result<(), Fault> {
+        let head = cursor;
         let (ty, offset) = (self.constants.types.parse(&mut cursor)?, cursor.offset);
-        let name = cursor.peek();
-        let callee = if name.text == "asm" {
-            while !matches!(cursor.peek().text, "(" | "") {
-                cursor.next();
-            }
-            Callee::Unknown
-        } else if name.kind == Kind::Global && name.text.starts_with("@llvm.") {
-            cursor.next();
-            Callee::Unknown
-        } else if let Some(function) = (name.kind == Kind::Global)
-            .then(|| self.constants.symbol(name, offset))
-            .transpose()?
-            .and_then(|symbol| symbol.function)
-        {
-            cursor.next();
-            Callee::Direct(function)
-        } else {
-            Callee::Indirect(self.value(&mut cursor, &self.constants.types.pointer())?)
-        };
-        let items = cursor
-            .bracket("(")?
-            .items()
-            .filter(|item| !matches!(item.peek().text, "metadata" | "..."));
-        let arguments =
-            items.map(|mut item| self.typed_value(&mut item)).collect::<Result<Vec<_>, _>>()?;
+        let signature =
+            Cursor { tokens: &head.tokens[..head.tokens.len() - cursor.tokens.len()], ..head };
+        let (name, callee) = (cursor.peek(), self.callee(&mut cursor)?);
+        let arguments = self.arguments(signature, cursor.bracket("(")?)?;
 
         let intrinsic =
             name.text.strip_prefix("@llvm.").filter(|_| !matches!(opcode, "invoke" | "callbr"));
@@ -83,6 +66,7 @@ impl<'t> Reader<'_, 't> {
         {
             return Ok(());
         }
+        self.bundles(cursor)?;
         let result = self.result_variable(result, &ty, offset)?;
         let arguments = arguments.into_iter().map(|(value, ty)| (value, ty.lowered())).collect();
         let call = Statement::Call(Box::new(Call { result, callee, arguments }));
@@ -118,6 +102,7 @@ impl<'t> Reader<'_, 't> {
         let has_pointers =
             ty.is_pointer_like() || arguments.iter().any(|argument| argument.1.is_pointer_like());
         let value = match values[..] {
+            _ if LEAVING.contains(&name) => return Ok(false),
             // The last argument says that it is volatile.
             [_, _, _, Operand::Integer(-1)] if is(&["memcpy.", "memmove.", "memset."]) => {
                 return Ok(false);
@@ -126,7 +111,7 @@ impl<'t> Reader<'_, 't> {
                 let (wrapped, pair) =
                     (self.body.variable(None, width), self.define(result, ty.lowered(), offset)?);
                 self.body.push(Statement::Assign(wrapped, Expression::Binary(op, a, b)));
-                self.body.push(Statement::Assign(pair, Expression::Mix([a, b].into())));
+                self.body.push(Statement::Assign(pair, Expression::Fields([a, b].into())));
                 self.wrapped_results.insert(pair, wrapped);
                 return Ok(true);
             }
@@ -137,7 +122,9 @@ impl<'t> Reader<'_, 't> {
                 Err(Statement::SetMemory { to, byte, length })
             }
             [to, from] if is(&["va_copy"]) => {
-                Err(Statement::CopyMemory { to, from, length: Operand::Unknown })
+                let length =
+                    self.list_size().map_or(Operand::Unknown, |size| Operand::Integer(size.into()));
+                Err(Statement::CopyMemory { to, from, length })
             }
             [list] if is(&["va_start"]) => {
                 self.start_arguments(list);
@@ -147,7 +134,8 @@ impl<'t> Reader<'_, 't> {
             [base, mask] if is(&["ptrmask"]) => {
                 Ok(Expression::Element { base, extent: None, indices: [mask].into() })
             }
-            _ if is(&INERT) || is(&["stacksave"]) => Ok(Expression::Mix([].into())),
+            _ if is(&["stacksave"]) => Ok(Expression::Copy(Operand::Unknown)),
+            _ if is(&INERT) => Ok(Expression::Mix([].into())),
             _ if !has_pointers => Ok(Expression::Mix(values.into())),
             _ => return Ok(false),
         };
@@ -159,88 +147,61 @@ impl<'t> Reader<'_, 't> {
         Ok(true)
     }
 
-    /// Points a `va_list` to the extra arguments.
-    fn start_arguments(&mut self, list: Operand) {
-        let value = Operand::Address(self.body.extra_arguments(), 0);
-        let store = |address, value, ty, size| Statement::Store {
-            address,
-            value,
-            ty,
-            size,
-            is_volatile: false,
-        };
-        match list {
-            // On x86-64 two counters come first. To store pointers there would make them escape.
-            Operand::Address(id, 0)
-                if self.body.object_mut(id).is_some_and(|own| own.size == Some(24)) =>
-            {
-                self.body.push(store(list, Operand::Opaque, Type::Aggregate, 8));
-                self.body.push(store(Operand::Address(id, 8), value, Type::Aggregate, 16));
-            }
-            _ => self.body.push(store(list, value, Type::Aggregate, VA_LIST_SIZE)),
+    /// LangRef lets an operand bundle do anything with its operands, unless it knows its tag.
+    fn bundles(&mut self, mut rest: Cursor<'_, 't>) -> Result<(), Fault> {
+        while !matches!(rest.peek().text, "[" | "to" | "") {
+            rest.skip();
         }
+        let bundles = rest.peek().text == "[";
+        for mut bundle in rest.skip().items().filter(|_| bundles) {
+            if !HARMLESS_BUNDLES.contains(&&*bundle.next().name()) {
+                let operands = bundle.skip().items().map(|mut item| {
+                    self.typed_value(&mut item).map(|(value, ty)| (value, ty.lowered()))
+                });
+                let call = Call {
+                    result: None,
+                    callee: Callee::Unknown,
+                    arguments: operands.collect::<Result<_, _>>()?,
+                };
+                self.body.push(Statement::Call(Box::new(call)));
+            }
+        }
+        Ok(())
     }
 
-    /// Reads `#dbg_declare` and its kin, in either form. Returns whether the line is one.
-    pub fn debug_record(&mut self, mut cursor: Cursor<'_, 't>) -> Result<bool, Fault> {
-        let kind = cursor.tokens.iter().take(4).enumerate().find_map(|(at, token)| {
-            Some((
-                at,
-                token
-                    .text
-                    .strip_prefix("#dbg_")
-                    .or_else(|| token.text.strip_prefix("@llvm.dbg."))?,
-            ))
-        });
-        let Some((at, kind)) = kind else { return Ok(false) };
-        let attached = cursor.debug_attachments().next();
-        cursor.tokens = &cursor.tokens[at + 1..];
-        let mut items = cursor.bracket("(")?.items().map(|mut item| {
-            item.eat("metadata");
-            item
-        });
-        let (Some(mut value), Some(variable), Some(expression)) =
-            (items.next(), items.next(), items.next())
-        else {
-            return Ok(true);
-        };
-        let metadata = self.debug.metadata;
-        let location =
-            attached.or_else(|| Some(items.last()?.peek().text)).and_then(|id| metadata.get(id));
-        let is_inlined = location.is_some_and(|location| location.field("inlinedAt").is_some());
-        let Some(variable) = metadata.get(variable.peek().text).filter(|_| !is_inlined) else {
-            return Ok(true);
-        };
-        let scope = metadata.child(variable, "scope").map_or(0, |scope| scope.id);
-        // Only `!DIExpression()` means the value itself.
-        let is_plain = expression.tokens.len() == 3 && value.peek().kind != Kind::Metadata;
-        let typed = is_plain.then(|| self.typed_value(&mut value)).transpose()?;
-
-        if kind == "declare" {
-            if let Some((Operand::Address(id, 0), _)) = typed
-                && let Some(object) = self.body.object_mut(id)
-            {
-                object.declaration = self.debug.declaration(variable);
-                self.named.push((Named::Object(id), scope));
+    fn callee(&mut self, cursor: &mut Cursor<'_, 't>) -> Result<Callee, Fault> {
+        let name = cursor.peek();
+        if name.text == "asm" {
+            while !matches!(cursor.peek().text, "(" | "") {
+                let token = cursor.next();
+                if token.kind == Kind::String {
+                    self.constants.escape_named_in(token.text);
+                }
             }
-        } else if let Some(&mirror) = self.mirrors.get(&variable.id) {
-            let ty = self.body.variable_mut(mirror).map(|own| own.ty);
-            let value =
-                typed.filter(|(value, own)| Some(own.lowered()) == ty && *value != Operand::Unset);
-            self.body.push(Statement::Assign(
-                mirror,
-                Expression::Copy(value.map_or(Operand::Unknown, |pair| pair.0)),
-            ));
-        } else if let Some((value, ty)) = typed.filter(|pair| pair.0 != Operand::Unset) {
-            let mirror = self.body.variable(None, ty.lowered());
-            if let Some(own) = self.body.variable_mut(mirror) {
-                (own.declaration, own.is_temporary, own.is_mirror) =
-                    (self.debug.declaration(variable), false, true);
-            }
-            self.named.push((Named::Variable(mirror), scope));
-            self.mirrors.insert(variable.id, mirror);
-            self.body.push(Statement::Assign(mirror, Expression::Copy(value)));
+            return Ok(Callee::Unknown);
+        } else if let Some(intrinsic) = name.text.strip_prefix("@llvm.") {
+            cursor.next();
+            let symbol =
+                self.constants.symbol(name, 0).ok().filter(|_| LEAVING.contains(&intrinsic));
+            return Ok(symbol.and_then(|own| own.function).map_or(Callee::Unknown, Callee::Direct));
         }
-        Ok(true)
+        let symbol =
+            (name.kind == Kind::Global).then(|| self.constants.symbol(name, cursor.offset));
+        Ok(match symbol.transpose()? {
+            Some(Symbol { function: Some(function), .. }) => {
+                cursor.next();
+                Callee::Direct(function)
+            }
+            Some(Symbol { candidates: Some(table), .. }) => {
+                cursor.next();
+                let any = Expression::Load {
+                    address: Operand::Address(table, 0),
+                    size: u32::MAX,
+                    is_volatile: false,
+                };
+                Callee::Indirect(self.temporary(Type::Pointer, any))
+            }
+            _ => Callee::Indirect(self.value(cursor, &self.constants.types.pointer())?),
+        })
     }
 }

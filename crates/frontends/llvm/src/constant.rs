@@ -9,13 +9,19 @@ use crate::error::{DEEPEST, Fault, fault};
 use crate::lexer::{Cursor, Kind, Token};
 use crate::types::{Form, Ty, Types, clamp};
 
-/// An initialiser keeps its first numbers apart; after these only its addresses matter.
-const MOST_NUMBERS: usize = 1024;
-
 #[derive(Clone, Copy)]
 pub struct Symbol {
     pub address: Operand,
     pub function: Option<FunctionId>,
+    /// For a name that means one of several definitions: a constant that holds their addresses.
+    pub candidates: Option<ObjectId>,
+}
+
+impl Symbol {
+    /// What escapes when the name does.
+    pub fn object(self) -> Option<ObjectId> {
+        if let Operand::Address(object, _) = self.address { Some(object) } else { self.candidates }
+    }
 }
 
 pub type Symbols<'t> = HashMap<Cow<'t, str>, Symbol>;
@@ -37,7 +43,8 @@ pub enum Displacement {
 /// Passes parameter attributes, up to the value.
 #[inline]
 pub fn skip_attributes(cursor: &mut Cursor) {
-    const VALUES: [&str; 12] = [
+    const VALUES: [&str; 13] = [
+        "no_cfi",
         "null",
         "true",
         "false",
@@ -83,6 +90,30 @@ impl<'t> Constants<'_, 't> {
         )
     }
 
+    pub fn address(&mut self, token: Token, offset: usize) -> Result<Operand, Fault> {
+        let symbol = self.symbol(token, offset)?;
+        self.escaping.extend(symbol.candidates);
+        Ok(symbol.address)
+    }
+
+    /// Lets all that these tokens name escape.
+    pub fn escape_all(&mut self, cursor: Cursor<'_, 't>) -> Result<(), Fault> {
+        for &token in cursor.tokens.iter().filter(|token| token.kind == Kind::Global) {
+            self.escaping.extend(self.symbol(token, cursor.offset)?.object());
+        }
+        Ok(())
+    }
+
+    /// Assembly can name even a static variable or function.
+    pub fn escape_named_in(&mut self, assembly: &str) {
+        // A line break or a tab is written as a backslash and two digits.
+        let assembly = crate::lexer::unescape(assembly);
+        for word in assembly.split(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | '.')) {
+            let names = [Some(word), word.strip_prefix('_')].into_iter().flatten();
+            self.escaping.extend(names.filter_map(|name| self.symbols.get(name)?.object()));
+        }
+    }
+
     pub fn value(
         &mut self,
         cursor: &mut Cursor<'_, 't>,
@@ -104,7 +135,7 @@ impl<'t> Constants<'_, 't> {
         cursor.skip();
         Ok(match (token.kind, token.text) {
             (Kind::Number, text) => integer(text.parse().ok()),
-            (Kind::Global, _) => self.symbol(token, cursor.offset)?.address,
+            (Kind::Global, _) => self.address(token, cursor.offset)?,
             (Kind::End | Kind::Mark | Kind::Local, _) => return start.unexpected("a value"),
             (_, "true") => integer(Some(1)),
             (_, "null" | "zeroinitializer") if matches!(ty.form, Form::Pointer) => Operand::Null,
@@ -112,7 +143,7 @@ impl<'t> Constants<'_, 't> {
             (_, "undef" | "poison") if matches!(ty.form, Form::Integer(_) | Form::Pointer) => {
                 Operand::Unset
             }
-            (_, "dso_local_equivalent") => self.value(cursor, ty, depth + 1)?,
+            (_, "dso_local_equivalent" | "no_cfi") => self.value(cursor, ty, depth + 1)?,
             (Kind::Word, opcode) => {
                 while cursor.peek().kind == Kind::Word && cursor.peek().text != "to" {
                     (cursor.next().text == "inrange").then(|| cursor.skip());
@@ -139,17 +170,9 @@ impl<'t> Constants<'_, 't> {
 
     /// Lets the addresses in a constant escape, and gives what is safe to say of it.
     fn give_up(&mut self, constant: Cursor<'_, 't>, ty: &Ty) -> Result<Operand, Fault> {
-        let known = self.escaping.len();
-        for &token in constant.tokens.iter().filter(|token| token.kind == Kind::Global) {
-            if let Operand::Address(object, _) = self.symbol(token, constant.offset)?.address {
-                self.escaping.push(object);
-            }
-        }
-        Ok(if self.escaping.len() > known || ty.is_pointer_like() {
-            Operand::Unknown
-        } else {
-            Operand::Opaque
-        })
+        self.escape_all(constant)?;
+        let has_addresses = constant.tokens.iter().any(|token| token.kind == Kind::Global);
+        Ok(if has_addresses || ty.is_pointer_like() { Operand::Unknown } else { Operand::Opaque })
     }
 
     fn expression(
@@ -206,15 +229,8 @@ impl<'t> Constants<'_, 't> {
         } else if !cursor.eat("zeroinitializer") {
             let (offset, size, value) =
                 (clamp(offset), ty.stored_size(), self.value(cursor, ty, 0)?);
-            let is_number = |value| matches!(value, Operand::Integer(_) | Operand::Opaque);
-            let is_long = parts.len() > MOST_NUMBERS;
-            match parts.last_mut() {
-                _ if matches!(value, Operand::Null | Operand::Integer(0)) => {}
-                Some(last) if is_long && is_number(last.value) && is_number(value) => {
-                    (last.size, last.value) =
-                        (offset.saturating_add(size) - last.offset, Operand::Opaque);
-                }
-                _ => parts.push(Initial { offset, size, value }),
+            if !matches!(value, Operand::Null | Operand::Integer(0)) {
+                parts.push(Initial { offset, size, value });
             }
         }
         Ok(())
@@ -246,7 +262,7 @@ pub fn displacement(source: &Ty, indices: &[Operand]) -> Displacement {
                 (ty, bytes, is_last_field) =
                     (field, bytes.wrapping_add(*offset as i64), index as usize + 1 == fields.len());
             }
-            (Form::Array(_, element) | Form::Vector(element), Operand::Integer(index)) => {
+            (Form::Array(_, element) | Form::Vector(element, _), Operand::Integer(index)) => {
                 (ty, bytes) = (element, bytes.wrapping_add(scaled(index, element.size)));
             }
             (Form::Array(count, _), _) => {

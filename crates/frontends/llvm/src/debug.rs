@@ -1,7 +1,7 @@
 //! Source files, types, names and positions from debug information.
 
 use hashbrown::HashMap;
-use ifds_ir::{Declaration, FileId, Member, Position, Program, Shape, ShapeId};
+use ifds_ir::{Declaration, FileId, Member, Position, Program, Shape, ShapeId, Type};
 use rayon::prelude::*;
 
 use crate::metadata::{Metadata, Node};
@@ -9,7 +9,8 @@ use crate::metadata::{Metadata, Node};
 /// Chains of typedefs, scopes and inlined calls may be cyclic in a malformed module.
 const LONGEST_CHAIN: usize = 1000;
 
-pub type Files = HashMap<(String, String), FileId>;
+/// By their paths, in one spelling.
+pub type Files = HashMap<String, FileId>;
 
 pub struct DebugInfo<'m, 't> {
     pub metadata: &'m Metadata<'t>,
@@ -27,12 +28,16 @@ impl<'m, 't> DebugInfo<'m, 't> {
         let mut types = Vec::new();
         for node in wanted.filter_map(|id| metadata.by_id(id)) {
             if node.kind == "DIFile" {
-                let key = ["directory", "filename"].map(|key| node.string(key).unwrap_or_default());
-                let file = *files.entry(key.into()).or_insert_with_key(|(directory, name)| {
-                    let file = program.add_file(name);
-                    program[file].directory = Some(directory.clone());
-                    file
-                });
+                let [directory, name] =
+                    ["directory", "filename"].map(|key| node.string(key).unwrap_or_default());
+                let file = *files
+                    .entry(plain_path(&directory, &name))
+                    .or_insert_with(|| program.add_file(&name));
+                if program[file].directory.is_none()
+                    || program[file].name.contains("../") && !name.contains("../")
+                {
+                    (program[file].name, program[file].directory) = (name, Some(directory));
+                }
                 this.files.insert(node.id, file);
             } else if !is_alias(node) {
                 this.shapes.insert(node.id, program.add_shape(Shape::Opaque));
@@ -78,6 +83,7 @@ impl<'m, 't> DebugInfo<'m, 't> {
         Some(match (node.kind, node.field("tag").unwrap_or_default()) {
             ("DIBasicType", _) if node.field("encoding")?.contains("float") => Shape::Float,
             ("DIBasicType", _) => Shape::Scalar { is_unsigned: is_unsigned(node) },
+            (_, "DW_TAG_ptr_to_member_type") => Shape::Opaque,
             ("DIDerivedType", _) => Shape::Pointer(self.shape(node, "baseType")),
             (_, "DW_TAG_enumeration_type") => {
                 Shape::Scalar { is_unsigned: self.base(node, "baseType").is_some_and(is_unsigned) }
@@ -94,12 +100,12 @@ impl<'m, 't> DebugInfo<'m, 't> {
             }
             _ => Shape::Record(Vec::from_iter(elements().filter_map(|member| {
                 let flags = member.field("flags").unwrap_or_default();
-                if member.kind != "DIDerivedType"
-                    || flags.contains("BitField")
-                    || flags.contains("StaticMember")
-                {
+                if member.kind != "DIDerivedType" || member.field("tag") == Some("DW_TAG_friend") {
                     return None;
                 }
+                // These have no bytes at their offset, but their names hide those of a base class.
+                let is_elsewhere =
+                    ["BitField", "StaticMember", "Virtual"].iter().any(|flag| flags.contains(flag));
                 let (name, size) = (
                     member.string("name").unwrap_or_default(),
                     bytes(self.base(member, "baseType")?, "size")?,
@@ -108,11 +114,33 @@ impl<'m, 't> DebugInfo<'m, 't> {
                 Some(Member {
                     name,
                     offset: bytes(member, "offset")?,
-                    size,
+                    size: if is_elsewhere { 0 } else { size },
                     shape: self.shape(member, "baseType")?,
                 })
             }))),
         })
+    }
+
+    /// The type that holds all of `variable`, if that is a number or a pointer.
+    pub fn scalar_type(&self, variable: Node) -> Option<Type> {
+        let ty = self.base(variable, "type")?;
+        let is_scalar =
+            ty.kind != "DICompositeType" || ty.field("tag") == Some("DW_TAG_enumeration_type");
+        match is_scalar.then(|| self.convert(ty))?? {
+            Shape::Scalar { .. } => Some(Type::Integer(ty.number("size")?.try_into().ok()?)),
+            Shape::Pointer(_) => Some(Type::Pointer),
+            Shape::Float => Some(Type::Float),
+            _ => None,
+        }
+    }
+
+    pub fn is_boolean(&self, variable: Node) -> bool {
+        self.base(variable, "type").is_some_and(|ty| ty.field("encoding") == Some("DW_ATE_boolean"))
+    }
+
+    /// The size of `variable` in bytes.
+    pub fn size(&self, variable: Node) -> Option<u64> {
+        Some(self.base(variable, "type")?.number("size")? / 8)
     }
 
     /// Where a variable, function or block is declared.
@@ -132,11 +160,26 @@ impl<'m, 't> DebugInfo<'m, 't> {
     }
 }
 
+/// A test that includes `../lib/a.c` means the same file as the command that compiles `lib/a.c`.
+fn plain_path(directory: &str, name: &str) -> String {
+    let start = if name.starts_with('/') { "" } else { directory };
+    let mut parts = Vec::new();
+    for part in start.split('/').chain(name.split('/')) {
+        match part {
+            "" | "." => {}
+            ".." if parts.last().is_some_and(|&last| last != "..") => _ = parts.pop(),
+            _ => parts.push(part),
+        }
+    }
+    let root = if start.starts_with('/') || name.starts_with('/') { "/" } else { "" };
+    root.to_owned() + &parts.join("/")
+}
+
 fn is_alias(node: Node) -> bool {
     node.kind == "DIDerivedType"
-        && !node
-            .field("tag")
-            .is_some_and(|tag| tag.contains("pointer") || tag.contains("reference"))
+        && !node.field("tag").is_some_and(|tag| {
+            ["pointer", "reference", "ptr_to_member"].iter().any(|word| tag.contains(word))
+        })
 }
 
 fn line(node: Node) -> Option<u32> {

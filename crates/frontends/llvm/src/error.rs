@@ -28,7 +28,12 @@ impl Error {
         Self { file: module.name.into(), line, message }
     }
 
-    /// The module's name.
+    /// A fault at a line of the source that a module was compiled from.
+    pub(crate) fn in_source((file, line): (String, u32), message: String) -> Self {
+        Self { file, line: line as usize, message }
+    }
+
+    /// The name of the module, or of the source file that is at fault.
     pub fn file(&self) -> &str {
         &self.file
     }
@@ -51,7 +56,7 @@ pub enum Warning {
     /// An instruction that the reader does not know. There is one warning for each opcode.
     #[error("{file}:{line}: unknown instruction `{opcode}`; assuming that it may do anything")]
     UnknownInstruction {
-        /// The module where it first occurs.
+        /// The module or the source file where it first occurs.
         file: String,
         /// The line there.
         line: usize,

@@ -14,15 +14,21 @@ use crate::debug::{DebugInfo, Scopes};
 use crate::error::{Fault, fault};
 use crate::lexer::{Cursor, Kind, Token, read_line};
 use crate::outline::Item;
+use crate::records::Records;
 use crate::types::{Form, Ty, clamp};
 
 /// What reading a function gives.
 pub struct Definition {
     pub body: Body,
     pub escaping: Vec<ObjectId>,
-    /// The opcodes that were not known, each with its line.
-    pub unknown: Vec<(String, usize)>,
+    pub unknown: Vec<UnknownInstruction>,
     pub last_lines: HashMap<usize, u32>,
+}
+
+pub struct UnknownInstruction {
+    pub opcode: String,
+    pub line: u32,
+    pub offset: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -43,13 +49,6 @@ pub struct Jump {
     label: Label,
     pub assignments: Vec<(VariableId, Operand)>,
     position: Option<Position>,
-}
-
-/// What the debug information names.
-#[derive(Clone, Copy)]
-pub enum Named {
-    Variable(VariableId),
-    Object(ObjectId),
 }
 
 pub struct Reader<'m, 't> {
@@ -73,12 +72,12 @@ pub struct Reader<'m, 't> {
     jump_ids: HashMap<(usize, usize), usize>,
     jumps: Vec<(usize, Jump)>,
     scopes: Scopes,
-    /// Each source variable with its scope's id.
-    pub named: Vec<(Named, usize)>,
-    pub mirrors: HashMap<usize, VariableId>,
+    pub records: Records<'t>,
+    /// Whether it has a calling convention of its own.
+    pub has_convention: bool,
     /// For each result of checked arithmetic: what holds its first field.
     pub wrapped_results: HashMap<VariableId, VariableId>,
-    pub unknown: Vec<(String, usize)>,
+    pub unknown: Vec<UnknownInstruction>,
 }
 
 impl<'m, 't> Reader<'m, 't> {
@@ -90,7 +89,7 @@ impl<'m, 't> Reader<'m, 't> {
         item: &Item<'t>,
         span: Range<usize>,
     ) -> Result<Definition, Fault> {
-        let (locals, block_ids, blocks, jump_ids, jumps, scopes, named, mirrors, unknown) =
+        let (locals, block_ids, blocks, jump_ids, jumps, scopes, records, unknown) =
             Default::default();
         let mut this = Self {
             constants,
@@ -109,8 +108,10 @@ impl<'m, 't> Reader<'m, 't> {
             jump_ids,
             jumps,
             scopes,
-            named,
-            mirrors,
+            records,
+            has_convention: item.cursor().tokens.iter().any(|token| {
+                token.text.ends_with("cc") && token.kind == Kind::Word && token.text != "fastcc"
+            }),
             wrapped_results: HashMap::new(),
             unknown,
         };
@@ -362,6 +363,7 @@ impl<'m, 't> Reader<'m, 't> {
         let mut object = Object::new(Storage::Stack, Some(size));
         object.declaration = self.ir_name(name);
         let object = self.body.object(object);
+        self.records.note_slot(object, name.to_owned(), size);
         self.body.push(Statement::Reserve(object));
         Operand::Address(object, 0)
     }
@@ -403,19 +405,7 @@ impl<'m, 't> Reader<'m, 't> {
             }
         }
         let last_lines = self.scopes.last_lines(self.debug);
-        for (named, scope) in self.named {
-            let declaration = match named {
-                Named::Variable(id) => {
-                    self.body.variable_mut(id).and_then(|own| own.declaration.as_mut())
-                }
-                Named::Object(id) => {
-                    self.body.object_mut(id).and_then(|own| own.declaration.as_mut())
-                }
-            };
-            if let Some((declaration, &last)) = declaration.zip(last_lines.get(&scope)) {
-                declaration.lines = declaration.position.map(|position| position.line..=last);
-            }
-        }
+        self.records.name_variables(&mut self.body, self.debug, &last_lines);
         Ok(Definition {
             body: self.body,
             escaping: self.constants.escaping,

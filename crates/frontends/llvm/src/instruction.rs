@@ -8,7 +8,7 @@ use ifds_ir::{
 
 use crate::constant::{Displacement, displace, displacement};
 use crate::error::{Fault, fault};
-use crate::function::Reader;
+use crate::function::{Reader, UnknownInstruction};
 use crate::lexer::{Cursor, Kind};
 use crate::types::{Form, clamp};
 
@@ -50,6 +50,11 @@ fn comparison(word: &str, a: Operand, b: Operand) -> Option<Expression> {
     Some(Expression::Compare(predicate, a, b))
 }
 
+/// Optimisers move pointers in vectors of numbers, but a struct's fields keep their types.
+fn combination(operands: Vec<Operand>, has_vector: bool) -> Expression {
+    if has_vector { Expression::Mix(operands.into()) } else { Expression::Fields(operands.into()) }
+}
+
 impl<'t> Reader<'_, 't> {
     pub fn instruction(
         &mut self,
@@ -65,25 +70,13 @@ impl<'t> Reader<'_, 't> {
             "load" => {
                 let ty = self.constants.types.parse(&mut cursor)?;
                 cursor.expect(",")?;
-                (
-                    ty.lowered(),
-                    Expression::Load {
-                        address: self.typed_value(&mut cursor)?.0,
-                        size: ty.stored_size(),
-                        is_volatile,
-                    },
-                )
+                let address = self.typed_value(&mut cursor)?.0;
+                (ty.lowered(), self.load(address, &ty, is_volatile))
             }
             "store" => {
                 let ((value, ty), (address, _)) =
                     (self.typed_value(&mut cursor)?, self.typed_value(&mut cursor)?);
-                self.body.push(Statement::Store {
-                    address,
-                    value,
-                    ty: ty.lowered(),
-                    size: ty.stored_size(),
-                    is_volatile,
-                });
+                self.store(address, value, &ty, is_volatile);
                 return Ok(());
             }
             "getelementptr" => return self.element_pointer(result, cursor),
@@ -120,6 +113,12 @@ impl<'t> Reader<'_, 't> {
         let target = self.define(result, ty, offset)?;
         self.body.push(Statement::Assign(target, value));
         Ok(())
+    }
+
+    pub fn temporary(&mut self, ty: Type, value: Expression) -> Operand {
+        let variable = self.body.variable(None, ty);
+        self.body.push(Statement::Assign(variable, value));
+        Operand::Variable(variable)
     }
 
     /// The instructions that touch neither memory nor control.
@@ -188,7 +187,8 @@ impl<'t> Reader<'_, 't> {
                     )));
                 }
                 let mut operands = vec![whole];
-                if let Form::Vector(element) = ty.form.clone() {
+                let mut has_vector = opcode == "extractelement";
+                if let Form::Vector(element, _) = ty.form.clone() {
                     operands.push(self.typed_value(cursor)?.0);
                     ty = (*element).clone();
                 }
@@ -201,17 +201,28 @@ impl<'t> Reader<'_, 't> {
                         _ => return fault(cursor.offset, "this index does not fit its type"),
                     };
                 }
-                (ty.lowered(), Expression::Mix(operands.into()))
+                if matches!(ty.form, Form::Vector(..)) {
+                    // Its numbers were not followed while it was in the struct.
+                    operands.push(Operand::Unknown);
+                    has_vector = true;
+                }
+                (ty.lowered(), combination(operands, has_vector))
             }
             "insertvalue" | "insertelement" | "shufflevector" => {
-                let mut operands = vec![self.typed_value(cursor)?.0, self.typed_value(cursor)?.0];
+                let [(whole, _), (part, ty)] =
+                    [self.typed_value(cursor)?, self.typed_value(cursor)?];
+                let mut operands = vec![whole, part];
+                let has_vector = opcode != "insertvalue" || matches!(ty.form, Form::Vector(..));
+                if opcode == "insertvalue" && has_vector {
+                    operands.push(Operand::Unknown);
+                }
                 operands.extend(
                     (opcode == "insertelement")
                         .then(|| self.typed_value(cursor))
                         .transpose()?
                         .map(|index| index.0),
                 );
-                (Type::Aggregate, Expression::Mix(operands.into()))
+                (Type::Aggregate, combination(operands, has_vector))
             }
             "landingpad" => (Type::Aggregate, Expression::Copy(Operand::Unknown)),
             _ => return Ok(None),
@@ -316,19 +327,10 @@ impl<'t> Reader<'_, 't> {
         opcode: &str,
         mut cursor: Cursor<'_, 't>,
     ) -> Result<(), Fault> {
-        let (address, list) = self.typed_value(&mut cursor)?;
+        let address = self.typed_value(&mut cursor)?.0;
         if opcode == "va_arg" {
-            let (ty, area) =
-                (self.constants.types.parse(&mut cursor)?, self.body.variable(None, Type::Pointer));
-            self.body.push(Statement::Assign(
-                area,
-                Expression::Load { address, size: list.stored_size(), is_volatile: false },
-            ));
-            let value = Expression::Load {
-                address: Operand::Variable(area),
-                size: ty.stored_size(),
-                is_volatile: false,
-            };
+            let ty = self.constants.types.parse(&mut cursor)?;
+            let value = self.next_argument(address, &ty);
             return self.assign(result, ty.lowered(), value, cursor.offset);
         }
         let (mut value, ty) = self.typed_value(&mut cursor)?;
@@ -341,7 +343,11 @@ impl<'t> Reader<'_, 't> {
         }
         self.body
             .push(Statement::Assign(old, Expression::Load { address, size, is_volatile: true }));
-        self.body.push(Statement::Assign(new, Expression::Mix(inputs.into())));
+        let chosen = match ty.lowered() {
+            Type::Pointer => Expression::Fields(inputs.into()),
+            _ => Expression::Mix(inputs.into()),
+        };
+        self.body.push(Statement::Assign(new, chosen));
         self.body.push(Statement::Store {
             address,
             value: Operand::Variable(new),
@@ -402,12 +408,16 @@ impl<'t> Reader<'_, 't> {
         opcode: &str,
         cursor: Cursor<'_, 't>,
     ) -> Result<(), Fault> {
-        self.unknown.push((opcode.into(), self.line as usize));
+        self.unknown.push(UnknownInstruction {
+            opcode: opcode.into(),
+            line: self.line,
+            offset: cursor.offset,
+        });
         let mut arguments = Vec::new();
         for &token in cursor.tokens {
             let operand = match token.kind {
                 Kind::Local => self.operand_named(token),
-                Kind::Global => Some(self.constants.symbol(token, cursor.offset)?.address),
+                Kind::Global => Some(self.constants.address(token, cursor.offset)?),
                 _ => None,
             };
             arguments.extend(operand.map(|operand| (operand, Type::Aggregate)));

@@ -19,9 +19,12 @@ mod function;
 mod instruction;
 mod lexer;
 mod link;
+mod memory;
 mod metadata;
 mod outline;
+mod records;
 mod types;
+mod variadic;
 
 pub use error::{Error, Warning};
-pub use link::{Linked, Module, read};
+pub use link::{Linked, Module, read, read_build};

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use hashbrown::HashMap;
+
 use crate::error::{Fault, fault};
 use crate::lexer::{Cursor, Kind, Token, read_line};
 use crate::metadata::Metadata;
@@ -20,6 +22,8 @@ pub enum Linkage {
 pub enum ItemKind {
     Variable,
     Alias,
+    /// An `ifunc`: the function that a resolver picks when the program is loaded.
+    Picked,
     /// With the text between its braces, if it is defined.
     Function(Option<Range<usize>>),
 }
@@ -37,10 +41,29 @@ impl<'t> Item<'t> {
     pub fn cursor(&self) -> Cursor<'_, 't> {
         Cursor { tokens: &self.tokens, offset: self.offset }
     }
+
+    pub fn section(&self) -> Option<&'t str> {
+        let mut pairs = self.tokens.array_windows();
+        let [_, name] =
+            pairs.find(|[key, name]| key.text == "section" && name.kind == Kind::String)?;
+        Some(name.text.trim_matches('"'))
+    }
+
+    /// Whether every definition of its name in one program must mean the same.
+    pub fn is_one_definition(&self) -> bool {
+        let words = ["linkonce_odr", "weak_odr", "available_externally"];
+        self.tokens.iter().take(4).any(|token| words.contains(&token.text))
+    }
 }
 
 pub struct Outline<'t> {
+    pub source_name: &'t str,
+    pub triple: &'t str,
     pub data_layout: &'t str,
+    /// The lines of assembly outside functions.
+    pub assembly: Vec<&'t str>,
+    /// The words of each group of attributes, by a name such as `#3`.
+    attributes: HashMap<&'t str, Vec<&'t str>>,
     pub types: Vec<Item<'t>>,
     pub symbols: Vec<Item<'t>>,
     pub metadata: Metadata<'t>,
@@ -52,7 +75,11 @@ const IGNORED: [&str; 8] =
 impl<'t> Outline<'t> {
     pub fn new(text: &'t str) -> Result<Self, Fault> {
         let mut outline = Self {
+            source_name: "",
+            triple: "",
             data_layout: "",
+            assembly: Vec::new(),
+            attributes: HashMap::new(),
             types: Vec::new(),
             symbols: Vec::new(),
             metadata: Metadata::new(text),
@@ -75,6 +102,21 @@ impl<'t> Outline<'t> {
             (at, line) = (next, line + 1);
         }
         if is_empty { fault(0, "there is no LLVM IR in this file") } else { Ok(outline) }
+    }
+
+    pub fn has_attribute(&self, function: &Item, word: &str) -> bool {
+        function.tokens.iter().any(|token| match self.attributes.get(token.text) {
+            Some(group) => group.contains(&word),
+            None => token.text == word,
+        })
+    }
+
+    /// The name by which other modules know `item`. A leading 1 says that the rest is the
+    /// assembler's name, which on some targets has an underscore more.
+    pub fn link_name<'i>(&self, item: &'i Item) -> &'i str {
+        let Some(name) = item.name.strip_prefix('\u{1}') else { return &item.name };
+        let has_prefix = self.data_layout.split('-').any(|spec| matches!(spec, "m:o" | "m:x"));
+        name.strip_prefix('_').filter(|_| has_prefix).unwrap_or(name)
     }
 
     /// Returns where the item ends.
@@ -104,6 +146,22 @@ impl<'t> Outline<'t> {
                 self.data_layout = layout.text.trim_matches('"');
                 return Ok(end);
             }
+            [Token { text: "target", .. }, Token { text: "triple", .. }, _, triple] => {
+                self.triple = triple.text.trim_matches('"');
+                return Ok(end);
+            }
+            [Token { text: "source_filename", .. }, _, name] => {
+                self.source_name = name.text.trim_matches('"');
+                return Ok(end);
+            }
+            [Token { text: "module", .. }, _, line] => {
+                self.assembly.push(line.text);
+                return Ok(end);
+            }
+            [Token { text: "attributes", .. }, group, ref words @ ..] => {
+                self.attributes.insert(group.text, words.iter().map(|word| word.text).collect());
+                return Ok(end);
+            }
             _ if is_definition && !has_body => {
                 return fault(offset, "this function has no body; the file may be cut off");
             }
@@ -114,9 +172,7 @@ impl<'t> Outline<'t> {
                 ItemKind::Function(Some(std::mem::replace(&mut end, close + 1)..close))
             }
             [Token { text: "declare", .. }, ..] => ItemKind::Function(None),
-            [Token { kind: Kind::Global, .. }, ..] if cursor.has("ifunc") => {
-                ItemKind::Function(None)
-            }
+            [Token { kind: Kind::Global, .. }, ..] if cursor.has("ifunc") => ItemKind::Picked,
             [Token { kind: Kind::Global, .. }, ..] if cursor.has("alias") => ItemKind::Alias,
             [Token { kind: Kind::Global | Kind::Local, .. }, ..] => ItemKind::Variable,
             _ => return Ok(end),

@@ -28,7 +28,8 @@ pub enum Form {
     /// The fields with their offsets.
     Struct(Arc<[(u64, Ty)]>),
     Array(u64, Arc<Ty>),
-    Vector(Arc<Ty>),
+    /// With the number of bytes that its elements fill.
+    Vector(Arc<Ty>, u64),
     /// Labels, metadata, tokens, opaque structs and the like.
     Other,
 }
@@ -47,13 +48,14 @@ impl Ty {
     pub fn stored_size(&self) -> u32 {
         match self.form {
             Form::Integer(bits) | Form::Float(bits) => bits.div_ceil(8),
+            Form::Vector(_, bytes) => clamp(bytes),
             _ => clamp(self.size),
         }
     }
 
     pub fn is_pointer_like(&self) -> bool {
         match &self.form {
-            Form::Vector(element) => matches!(element.form, Form::Pointer),
+            Form::Vector(element, _) => matches!(element.form, Form::Pointer),
             form => matches!(form, Form::Pointer),
         }
     }
@@ -80,6 +82,7 @@ pub struct Types<'t> {
     /// Kind (`i`, `f` or `v`), bits and alignment in bytes, sorted.
     alignments: Vec<(u8, u64, u64)>,
     named: HashMap<Cow<'t, str>, Ty>,
+    pub triple: &'t str,
 }
 
 impl<'t> Types<'t> {
@@ -88,7 +91,8 @@ impl<'t> Types<'t> {
         let i64_align = if outline.data_layout.is_empty() { 8 } else { 4 };
         let alignments =
             vec![(b'i', 1, 1), (b'i', 8, 1), (b'i', 16, 2), (b'i', 32, 4), (b'i', 64, i64_align)];
-        let mut this = Self { pointer: (8, 8), alignments, named: HashMap::new() };
+        let mut this =
+            Self { pointer: (8, 8), alignments, named: HashMap::new(), triple: outline.triple };
         for spec in outline.data_layout.split('-') {
             let numbers = Vec::from_iter(
                 spec.get(1..)
@@ -198,13 +202,10 @@ impl<'t> Types<'t> {
                         Ty { form: Form::Array(count, element), size, align, depth }
                     }
                     _ if is_scalable => plain(Form::Other, u32::MAX.into(), 16),
-                    Form::Integer(bits) => {
-                        self.scalar(Form::Vector(element), b'v', count.saturating_mul(bits.into()))
+                    Form::Integer(bits) | Form::Float(bits) => {
+                        self.vector(element, count.saturating_mul(bits.into()))
                     }
-                    _ => Ty {
-                        depth,
-                        ..self.scalar(Form::Vector(element), b'v', size.saturating_mul(8))
-                    },
+                    _ => Ty { depth, ..self.vector(element, size.saturating_mul(8)) },
                 }
             }
             _ if first.kind == Kind::Local => {
@@ -220,6 +221,10 @@ impl<'t> Types<'t> {
             },
         };
         if ty.depth > DEEPEST { too_deep() } else { Ok(ty) }
+    }
+
+    fn vector(&self, element: Arc<Ty>, bits: u64) -> Ty {
+        self.scalar(Form::Vector(element, bits.div_ceil(8)), b'v', bits)
     }
 
     fn scalar(&self, form: Form, kind: u8, bits: u64) -> Ty {

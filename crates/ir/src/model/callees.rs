@@ -21,6 +21,8 @@ pub struct Callees {
     pub dispatcher: Option<FunctionId>,
     /// What it allocates, if it may call an allocator.
     pub fresh: Option<ObjectId>,
+    /// Its format may have a `%n`.
+    pub has_writing_format: bool,
 }
 
 impl PointsTo {
@@ -33,7 +35,7 @@ impl PointsTo {
         let mut by_signature = HashMap::<_, SmallVec<_>>::new();
         for (&node, callees) in self.callees.iter_mut().filter(|entry| entry.1.is_lost) {
             let Statement::Call(call) = &program[node].statement else { continue };
-            if program[node].function == runtime.outside {
+            if program[node].function == runtime.callbacks {
                 callees.functions = SmallVec::from_slice(&escaped);
                 continue;
             }

@@ -5,22 +5,17 @@ use std::ops::Range;
 use hashbrown::HashMap;
 use ifds::NodeId;
 
+use super::caps::{Cap, CapsMet};
 use super::control::Control;
-use super::inclusion::{ALL_BYTES, Bytes, Offset, Target, overlap};
-use super::points_to::{PointsTo, known_length};
-use crate::{
-    CellId, Expression, FunctionId, ObjectId, Operand, Program, Shape, Statement, Storage, Type,
-    VariableId,
-};
+use super::fields::{MOST_FIELDS, Need, Uses, merge_overlaps, uses};
+use super::inclusion::{ALL_BYTES, Bytes, overlap};
+use super::points_to::PointsTo;
+use crate::{CellId, FunctionId, ObjectId, Operand, Program, Statement, Storage, Type, VariableId};
 
-/// An object with more fields than this in use is one cell.
-const MOST_FIELDS: usize = 64;
 /// Every write through a lost pointer touches each escaped cell that is kept apart. These bound
-/// the product of such cells and the nodes in their scope, for a function and for the program.
+/// the product of such cells and the reached nodes in their scope, for a function and for the program.
 const LOCAL_BUDGET: usize = 100_000;
 const GLOBAL_BUDGET: usize = 500_000;
-/// How many struct copies in a row keep their fields apart.
-const COPY_ROUNDS: usize = 4;
 
 /// A variable or part of an object: the unit that client analyses have facts about.
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +26,8 @@ pub struct Cell {
     pub(crate) is_global: bool,
     pub(crate) is_single: bool,
     pub(crate) is_escaped: bool,
+    /// Something outside the program may change it at any moment.
+    pub(super) is_volatile: bool,
     /// For a local cell: its group in the hints, or 0.
     pub(super) group: u16,
 }
@@ -87,6 +84,42 @@ impl Cell {
 
     pub(crate) fn bytes(&self) -> Bytes {
         if let Place::Field(_, bytes) = self.place { bytes } else { ALL_BYTES }
+    }
+}
+
+/// How many escaped cells may still be kept apart from lost memory.
+struct Room<'a> {
+    reached_nodes: usize,
+    /// Cells that only reports need have a budget of their own, so they take nothing from the others.
+    taken: HashMap<(Option<FunctionId>, Need), usize>,
+    caps: &'a CapsMet,
+}
+
+impl<'a> Room<'a> {
+    fn new(control: &Control, caps: &'a CapsMet) -> Self {
+        let reached_nodes = control.is_reached.iter().filter(|&&is_reached| is_reached).count();
+        Self { reached_nodes, taken: HashMap::new(), caps }
+    }
+
+    fn take(
+        &mut self,
+        program: &Program,
+        scope: Option<FunctionId>,
+        need: Need,
+        cells: usize,
+    ) -> bool {
+        let (budget, cap) = match scope {
+            Some(function) => (LOCAL_BUDGET / program[function].nodes.len(), Cap::EscapedLocals),
+            None => (GLOBAL_BUDGET / self.reached_nodes, Cap::EscapedGlobals),
+        };
+        let taken = self.taken.entry((scope, need)).or_default();
+        let fits = *taken + cells <= budget;
+        if fits {
+            *taken += cells;
+        } else if need == Need::Used {
+            self.caps.add(cap);
+        }
+        fits
     }
 }
 
@@ -166,6 +199,7 @@ impl Cells {
                 is_global: function.is_none(),
                 is_single: true,
                 is_escaped: false,
+                is_volatile: false,
                 group: 0,
             }
         };
@@ -179,10 +213,15 @@ impl Cells {
             is_global: true,
             is_single: false,
             is_escaped: true,
+            is_volatile: false,
             group: 0,
         });
         let mut cells = Self { all, lost, of_object: Vec::new(), handed, escaped: HashMap::new() };
-        let (mut accesses, is_used) = accesses(program, points_to, control);
+        let mut uses = uses(program, points_to, control);
+        let mut room = Room::new(control, &points_to.caps);
+        // A library may run a callback on another thread.
+        let has_callbacks =
+            control.calls.iter().flatten().any(|call| control.sites[call].calls_back());
         for id in objects() {
             let (object, is_global) = (&program[id], is_global[id.index()]);
             let in_recursion = object
@@ -190,7 +229,7 @@ impl Cells {
                 .is_some_and(|function| is_recursive[component_of[function.index()]]);
             let is_single = match object.storage {
                 Storage::Stack => !(is_reentered[id.index()] || is_global && in_recursion),
-                storage => storage == Storage::Static,
+                storage => storage == Storage::Static && !(object.is_thread_local && has_callbacks),
             };
             let whole = Cell {
                 place: Place::Rest(id),
@@ -199,12 +238,11 @@ impl Cells {
                 is_global,
                 is_single,
                 is_escaped: points_to.is_escaped(id),
+                is_volatile: uses[id.index()].is_volatile,
                 group: 0,
             };
             let first = cells.all.len() as u32;
-            if is_used[id.index()] {
-                cells.add_object(program, id, whole, std::mem::take(&mut accesses[id.index()]));
-            }
+            cells.add_object(program, id, whole, std::mem::take(&mut uses[id.index()]), &mut room);
             cells.of_object.push(first..cells.all.len() as u32);
         }
         cells
@@ -215,26 +253,27 @@ impl Cells {
         program: &Program,
         id: ObjectId,
         whole: Cell,
-        accesses: Vec<(Bytes, Type)>,
+        uses: Uses,
+        room: &mut Room,
     ) {
-        let (object, mut fields) = (&program[id], merge_overlaps(accesses));
-        if fields.len() > MOST_FIELDS || object.storage == Storage::Arguments {
-            fields.clear();
-        }
+        let (object, mut fields) = (&program[id], merge_overlaps(uses.accesses));
         match object.storage {
+            _ if uses.need == Need::None => return,
             Storage::Constant | Storage::Foreign | Storage::Code(_) => return,
             Storage::Heap | Storage::Arguments if whole.is_escaped => return,
-            _ if whole.is_escaped => {
-                let budget = object.function.map_or(GLOBAL_BUDGET / program.nodes.len(), |f| {
-                    LOCAL_BUDGET / program[f].nodes.len()
-                });
-                let escaped = self.escaped.entry(object.function).or_default();
-                if escaped.len() + fields.len() > budget {
-                    return;
-                }
-                escaped.extend((self.all.len()..).take(fields.len()).map(CellId::new));
+            Storage::Arguments => fields.clear(),
+            _ if fields.len() > MOST_FIELDS => {
+                room.caps.add(Cap::Fields);
+                fields.clear();
             }
             _ => {}
+        }
+        if whole.is_escaped {
+            if !room.take(program, object.function, uses.need, fields.len()) {
+                return;
+            }
+            let escaped = self.escaped.entry(object.function).or_default();
+            escaped.extend((self.all.len()..).take(fields.len()).map(CellId::new));
         }
         let covered: u64 = fields.iter().map(|((start, end), _)| u64::from(end - start)).sum();
         self.all.extend(fields.into_iter().map(|(bytes, ty)| Cell {
@@ -281,105 +320,6 @@ impl Cells {
             is_covered,
         )
     }
-}
-
-/// By object: the scalars that are read or written at known offsets, and whether it is used at all.
-fn accesses(
-    program: &Program,
-    points_to: &PointsTo,
-    control: &Control,
-) -> (Vec<Vec<(Bytes, Type)>>, Vec<bool>) {
-    let mut accesses = vec![Vec::new(); program.objects.len()];
-    let mut is_used = Vec::from_iter(
-        program
-            .objects
-            .iter()
-            .map(|object| object.function.is_some_and(|f| points_to.is_live[f.index()])),
-    );
-    let targets = |pointer| points_to.targets(pointer).into_iter().flatten();
-    let exact = |pointer| {
-        targets(pointer).filter_map(|Target { object, offset }| {
-            if let Offset::At(at) = offset { Some((object, at)) } else { None }
-        })
-    };
-    let mut copies = Vec::new();
-    for (node, _) in program.nodes.iter().zip(&control.is_reached).filter(|pair| *pair.1) {
-        node.statement.for_each_operand(|operand| {
-            targets(operand).for_each(|target| is_used[target.object.index()] = true)
-        });
-        let (address, ty, size) = match node.statement {
-            Statement::Assign(target, Expression::Load { address, size, .. }) => {
-                (address, program[target].ty, size)
-            }
-            Statement::Store { address, ty, size, .. } => (address, ty, size),
-            Statement::CopyMemory { to, from, length } => {
-                let pairs = exact(to)
-                    .flat_map(|to| exact(from).flat_map(move |from| [(to, from), (from, to)]));
-                copies.extend(pairs.filter_map(|pair| Some((pair, known_length(length)?))));
-                continue;
-            }
-            _ => continue,
-        };
-        for (object, at) in exact(address).filter(|_| ty != Type::Aggregate && size > 0) {
-            let access = ((at, at.saturating_add(size)), ty);
-            let known = &mut accesses[object.index()];
-            if known.last() != Some(&access)
-                && program[object].size.is_none_or(|size| access.0.1 <= size)
-            {
-                known.push(access);
-            }
-        }
-    }
-    for (id, object) in program.objects.iter().enumerate() {
-        // A named scalar has a cell even if nothing uses it, so that reports can list it.
-        let shape = object
-            .declaration
-            .as_ref()
-            .and_then(|declaration| declaration.shape)
-            .map(|shape| &program[shape]);
-        if let (Some(size @ 1..=8), Some(Shape::Scalar { .. }), true) =
-            (object.size, shape, accesses[id].is_empty())
-        {
-            let is_integer =
-                object.initial.iter().all(|part| matches!(part.value, Operand::Integer(_)));
-            accesses[id]
-                .push(((0, size), if is_integer { Type::Integer(size * 8) } else { Type::Float }));
-            is_used[id] |= object.function.is_none();
-        }
-        accesses[id].sort_unstable_by_key(|access| access.0);
-        accesses[id].dedup();
-    }
-    for _ in 0..COPY_ROUNDS {
-        for &(((to, to_start), (from, from_start)), length) in &copies {
-            if accesses[from.index()].len().max(accesses[to.index()].len()) > MOST_FIELDS {
-                continue;
-            }
-            for ((start, end), ty) in accesses[from.index()].clone() {
-                let moved = |at: u32| {
-                    at.checked_sub(from_start).filter(|&into| into <= length)?.checked_add(to_start)
-                };
-                let access = moved(start).zip(moved(end)).map(|bytes| (bytes, ty));
-                let known = &mut accesses[to.index()];
-                known.extend(
-                    access.filter(|access| !known.iter().any(|other| overlap(other.0, access.0))),
-                );
-            }
-        }
-    }
-    (accesses, is_used)
-}
-
-/// Accesses that overlap without being the same make one cell of no particular type.
-fn merge_overlaps(mut accesses: Vec<(Bytes, Type)>) -> Vec<(Bytes, Type)> {
-    accesses.sort_unstable_by_key(|access| access.0);
-    accesses.dedup_by(|next, kept| {
-        let overlaps = overlap(next.0, kept.0);
-        if overlaps && next != kept {
-            *kept = ((kept.0.0, kept.0.1.max(next.0.1)), Type::Aggregate);
-        }
-        overlaps
-    });
-    accesses
 }
 
 impl Program {

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use ifds::{Edge, Graph, GraphBuilder, NodeId};
 use smallvec::SmallVec;
 
-use super::library::{Behaviour, Special};
+use super::library::{Behaviour, Escaped, Special};
 use super::points_to::PointsTo;
 use super::runtime::Runtime;
 use crate::{Callee, FunctionId, Guard, Program, Statement};
@@ -23,6 +23,10 @@ pub struct CallSite {
 }
 
 impl CallSite {
+    pub fn calls_back(&self) -> bool {
+        self.callback.is_some() && self.behaviours.iter().any(|behaviour| behaviour.calls_back)
+    }
+
     pub fn entered(&self) -> impl Iterator<Item = FunctionId> {
         self.bodies.iter().copied().chain(self.callback)
     }
@@ -42,7 +46,7 @@ pub struct Control {
 impl Control {
     pub fn new(program: &Program, runtime: &Runtime, points_to: &PointsTo) -> Self {
         let _span = tracing::info_span!("supergraph").entered();
-        let mut walk = Walk::new(program, call_sites(program, runtime, points_to));
+        let mut walk = Walk::new(program, runtime.start, call_sites(program, runtime, points_to));
         walk.run(runtime.start);
         let mut builder = GraphBuilder::new();
         program.functions().for_each(|_| _ = builder.procedure());
@@ -112,16 +116,31 @@ fn call_sites(
             }
         }
         site.bodies.sort();
+        if site.bodies.iter().any(|&id| program[id].returns_twice) {
+            site.behaviours.push(Behaviour::unknown_returning_twice());
+        }
         if matches!(&program[node].statement, Statement::Call(call) if call.callee == Callee::Unknown) {
-            site.behaviours.push(Behaviour::UNKNOWN);
+            site.behaviours.push(Behaviour::unknown());
         } else if callees.is_lost || callees.functions.is_empty() {
-            site.behaviours.push(Behaviour::BEHIND_POINTER);
+            let calls_back = points_to.lost_calls_call_back && !runtime.contains(program[node].function);
+            site.behaviours.push(Behaviour { calls_back, ..Behaviour::behind_pointer() });
         }
-        if has_callbacks && site.behaviours.iter().any(|behaviour| behaviour.calls_back) {
-            site.callback = Some(runtime.outside);
-        } else if site.behaviours.iter().any(|behaviour| behaviour.special == Special::Exits) {
-            site.callback = Some(runtime.exit);
+        for behaviour in &mut site.behaviours {
+            *behaviour = behaviour.with_hooks(points_to.hooks);
+            if callees.has_writing_format {
+                behaviour.escaped = Escaped::Written;
+            }
         }
+        let has = |test: fn(&Behaviour) -> bool| site.behaviours.iter().any(test);
+        let (calls_back, exits) = (has(|own| own.calls_back), has(|own| own.special == Special::Exits));
+        let has_more = runtime.is_library || !program.destructors.is_empty();
+        site.callback = if has_more && (has(|own| own.calls_back && own.is_unknown()) || calls_back && exits) {
+            Some(runtime.outside)
+        } else if calls_back && has_callbacks {
+            Some(runtime.callbacks)
+        } else {
+            exits.then_some(runtime.exit)
+        };
         (node, site)
     });
     sites.collect()
@@ -134,26 +153,47 @@ struct Walk<'p> {
     is_reached: Vec<bool>,
     /// The calls of `setjmp` in each function.
     landings: HashMap<FunctionId, Vec<NodeId>>,
-    /// Whether anything in the program could go on after an exception.
-    has_handlers: bool,
+    /// By function: whether a caller could go on after it has thrown.
+    may_be_caught: Vec<bool>,
+    has_jumps: bool,
 }
 
 impl<'p> Walk<'p> {
-    fn new(program: &'p Program, sites: HashMap<NodeId, CallSite>) -> Self {
-        let (mut landings, mut has_handlers) = (HashMap::<_, Vec<_>>::new(), false);
+    fn new(program: &'p Program, start: FunctionId, sites: HashMap<NodeId, CallSite>) -> Self {
+        let mut landings = HashMap::<_, Vec<_>>::new();
         for (&node, site) in &sites {
-            if site.behaviours.iter().any(|behaviour| behaviour.special == Special::Lands) {
+            if site.behaviours.iter().any(|behaviour| behaviour.returns_twice) {
                 landings.entry(program[node].function).or_default().push(node);
             }
-            has_handlers |= program[node].successors.iter().any(|edge| edge.1 == Guard::Unwind);
         }
-        has_handlers |= !landings.is_empty();
+        landings.values_mut().for_each(|calls| calls.sort_unstable());
+        let mut behaviours = sites.values().flat_map(|site| &site.behaviours);
+        let has_jumps = behaviours.any(|own| own.returns_twice || own.special == Special::Jumps);
+        let mut caught = vec![None; program.functions.len()];
+        let mut open = vec![(start, false)];
+        while let Some((function, is_caught)) = open.pop() {
+            if caught[function.index()] >= Some(is_caught) {
+                continue;
+            }
+            caught[function.index()] = Some(is_caught);
+            let catches_all = is_caught || landings.contains_key(&function);
+            let calls = program[function]
+                .nodes()
+                .filter(|&node| matches!(program[node].statement, Statement::Call(_)));
+            for (node, site) in calls.filter_map(|node| Some((node, sites.get(&node)?))) {
+                let is_caught = catches_all
+                    || program[node].successors.iter().any(|edge| edge.1 == Guard::Unwind);
+                open.extend(site.entered().map(|callee| (callee, is_caught)));
+            }
+        }
+        let may_be_caught = caught.into_iter().map(|is_caught| is_caught == Some(true)).collect();
         Self {
             program,
             sites,
             is_reached: vec![false; program.nodes.len()],
             landings,
-            has_handlers,
+            may_be_caught,
+            has_jumps,
         }
     }
 
@@ -198,7 +238,7 @@ impl<'p> Walk<'p> {
         let mut abnormal: SmallVec<[_; 2]> =
             handlers.iter().map(|edge: &&(NodeId, Guard)| edge.0).collect();
         let function = program[node].function;
-        if self.has_handlers && (abnormal.is_empty() || !self.landings.is_empty()) {
+        if self.may_be_caught[function.index()] && (abnormal.is_empty() || self.has_jumps) {
             abnormal.extend(program[function].exits().map(|exits| exits[1]));
         }
         abnormal.extend(self.landings.get(&function).into_iter().flatten().copied());

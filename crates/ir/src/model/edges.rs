@@ -81,6 +81,8 @@ impl Builder<'_> {
                         self.lowering.statement(statement);
                         if Some(node) == program[self.runtime.start].entry() {
                             self.lowering.initialise();
+                        } else if Some(node) == program[function].entry() {
+                            self.lowering.start_mirrors();
                         }
                         let edge = Edge::Normal { from: node, to };
                         self.add(

@@ -7,6 +7,7 @@ use hashbrown::HashSet;
 use ifds::NodeId;
 use smallvec::SmallVec;
 
+use super::caps::{Cap, CapsMet};
 use crate::ObjectId;
 
 const MOST_TARGETS: usize = 32;
@@ -83,9 +84,27 @@ pub const LOST: SetId = SetId(0);
 #[derive(Clone, Copy, Debug)]
 pub enum Rule {
     Flow(SetId, Step),
-    Load { to: SetId, skip: u32, size: Option<u32> },
-    Store { from: SetId, skip: u32, size: Option<u32> },
+    Load {
+        to: SetId,
+        skip: u32,
+        size: Option<u32>,
+    },
+    Store {
+        from: SetId,
+        skip: u32,
+        size: Option<u32>,
+    },
     Call(NodeId),
+    /// The target is a text that something with this number waits for.
+    Text(u32),
+}
+
+/// Whether all the pointers in an object are followed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sight {
+    Followed,
+    SomeLost,
+    Escaped,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -106,6 +125,7 @@ struct Memory {
 pub enum Event {
     /// A call's pointer has this target, or is lost.
     Call(NodeId, Option<ObjectId>),
+    Text(u32, Option<ObjectId>),
     Escaped(ObjectId),
 }
 
@@ -122,6 +142,7 @@ pub struct Inclusion {
     memory: Vec<Memory>,
     flows: HashSet<(SetId, SetId)>,
     work: Vec<Work>,
+    pub caps: CapsMet,
 }
 
 impl Inclusion {
@@ -134,6 +155,7 @@ impl Inclusion {
             memory: vec![Memory::default(); objects],
             flows: HashSet::new(),
             work: Vec::new(),
+            caps: CapsMet::default(),
         }
     }
 
@@ -158,7 +180,13 @@ impl Inclusion {
             let stored =
                 memory.writes.iter().flat_map(|slot| &self.sets[slot.1.0 as usize].targets);
             pointees.extend(stored.map(|target| target.object));
-            (pointees.len() as u32, memory.is_escaped)
+            let sight = match memory.writes.iter().any(|slot| self.sets[slot.1.0 as usize].is_lost)
+            {
+                _ if memory.is_escaped => Sight::Escaped,
+                true => Sight::SomeLost,
+                false => Sight::Followed,
+            };
+            (pointees.len() as u32, sight)
         });
         let of_object = of_object.collect();
         Solved { of_set, targets, of_object, pointees }
@@ -196,6 +224,9 @@ impl Inclusion {
                 }
                 Work::Apply(Rule::Call(node), target) => {
                     return Some(Event::Call(node, target.map(|t| t.object)));
+                }
+                Work::Apply(Rule::Text(index), target) => {
+                    return Some(Event::Text(index, target.map(|t| t.object)));
                 }
                 Work::Apply(Rule::Flow(to, step), Some(target)) => {
                     self.insert(to, target.moved(step))
@@ -238,6 +269,7 @@ impl Inclusion {
         if let Some(known) = same.iter().find(|slot| slot.0 == bytes) {
             return known.1;
         } else if same.len() >= MOST_SLOTS {
+            self.caps.add(Cap::Accesses);
             self.escape(target.object);
             return LOST;
         }
@@ -263,6 +295,7 @@ impl Inclusion {
         } else if set.targets.iter().filter(|known| known.object == target.object).count()
             >= MOST_OFFSETS
         {
+            self.caps.add(Cap::Offsets);
             target = anywhere;
         }
         if target == anywhere {
@@ -270,6 +303,7 @@ impl Inclusion {
         }
         set.targets.push(target);
         if set.targets.len() > MOST_TARGETS {
+            self.caps.add(Cap::Targets);
             return self.lose(id);
         }
         self.work.extend(set.rules.iter().map(|&rule| Work::Apply(rule, Some(target))));
@@ -290,8 +324,8 @@ pub struct Solved {
     /// Where the targets of each set end, and whether it is lost.
     of_set: Vec<(u32, bool)>,
     targets: Vec<Target>,
-    /// Where the pointees of each object end, and whether it has escaped.
-    of_object: Vec<(u32, bool)>,
+    /// Where the pointees of each object end.
+    of_object: Vec<(u32, Sight)>,
     pointees: Vec<ObjectId>,
 }
 
@@ -302,6 +336,10 @@ impl Solved {
     }
 
     pub fn is_escaped(&self, object: ObjectId) -> bool {
+        self.sight(object) == Sight::Escaped
+    }
+
+    pub fn sight(&self, object: ObjectId) -> Sight {
         self.of_object[object.index()].1
     }
 
@@ -311,7 +349,7 @@ impl Solved {
     }
 }
 
-fn part<'a, T>(items: &'a [T], ends: &[(u32, bool)], index: usize) -> &'a [T] {
+fn part<'a, T, More>(items: &'a [T], ends: &[(u32, More)], index: usize) -> &'a [T] {
     let start = index.checked_sub(1).map_or(0, |before| ends[before].0);
     &items[start as usize..ends[index].0 as usize]
 }

@@ -12,6 +12,8 @@ use crate::{CellId, Expression, FileId, FunctionId, Operand, Statement};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Line {
+    /// The function.
+    pub function: FunctionId,
     /// The file.
     pub file: FileId,
     /// The line's number.
@@ -41,6 +43,7 @@ impl Model {
             let Some((file, number)) = line_of(node) else { continue };
             let (nodes, entering, leaving, mentioned) = Default::default();
             let line = lines.entry((file, number)).or_insert(Line {
+                function,
                 file,
                 number,
                 nodes,
@@ -77,9 +80,11 @@ impl Model {
                 .for_each(|line| line.entering.push(node));
         }
         for line in lines.values_mut() {
-            line.mentioned.retain(|&cell| self.is_listed(cell));
-            line.mentioned.sort_unstable();
-            line.mentioned.dedup();
+            let mut mentioned = std::mem::take(&mut line.mentioned);
+            mentioned.sort_unstable();
+            mentioned.dedup();
+            mentioned.retain(|&cell| self.is_listed(cell) && !self.is_mistakable(cell, line));
+            line.mentioned = mentioned;
         }
         lines.into_values().collect()
     }
@@ -91,18 +96,6 @@ impl Model {
             .filter(|&cell| self.is_listed(cell))
             .for_each(|cell| named.entry(self[cell].function).or_default().push(cell));
         named
-    }
-
-    /// Whether `cell`, a global or a cell of the line's function, is in scope on `line`.
-    pub fn is_in_scope(&self, cell: CellId, line: &Line) -> bool {
-        self.declaration(cell).is_some_and(|declaration| {
-            let is_same_file =
-                declaration.position.is_none_or(|position| position.file == line.file);
-            declaration
-                .lines
-                .as_ref()
-                .is_none_or(|lines| is_same_file && lines.contains(&line.number))
-        })
     }
 
     /// rustc and optimisers compute with unnamed values, and only copy them to a named place. This

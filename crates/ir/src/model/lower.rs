@@ -4,8 +4,8 @@ use ifds::NodeId;
 
 use super::Certainty::{Blurred, Certain};
 use super::cells::Place;
-use super::library::{Behaviour, Returns, Special};
-use super::memory::{Lowering, blur, blurred, initial, term};
+use super::library::{Behaviour, Escaped, Nullable, Returns, Special};
+use super::memory::{Lowering, blur, blurred, initial, term, term_as};
 use super::{Term, Value};
 use crate::{Call, Callee, CellId, Expression, FunctionId, Operand, Statement, Type};
 
@@ -17,11 +17,23 @@ impl Lowering<'_> {
         {
             let value = match cell.place {
                 Place::Variable(_) => Term::Unset,
+                Place::Field(..) if cell.is_volatile => Term::Unknown,
                 Place::Field(object, bytes) => initial(self.program, object, bytes),
                 Place::Rest(_) | Place::Lost => Term::Unknown,
             };
             self.write(CellId::new(id), Value::Copy(value), Certain);
         }
+    }
+
+    /// A mirror has any value until a record gives it one.
+    pub fn start_mirrors(&mut self) {
+        let program = self.program;
+        let targets =
+            program[self.function].nodes().flat_map(|node| program[node].statement.targets());
+        let mut mirrors = Vec::from_iter(targets.filter(|&target| program[target].is_mirror));
+        mirrors.sort_unstable();
+        mirrors.dedup();
+        mirrors.into_iter().for_each(|mirror| self.copy(mirror.into(), Operand::Unknown));
     }
 
     /// Any statement but a call.
@@ -33,7 +45,7 @@ impl Lowering<'_> {
             }
             Statement::Reserve(object) => self.create(object, Term::Unset),
             Statement::Store { address, value, ty, size, is_volatile } => {
-                let value = Value::Copy(term(value));
+                let value = Value::Copy(term_as(value, ty));
                 let is_plain = !is_volatile && ty != Type::Aggregate;
                 self.store(
                     address,
@@ -57,13 +69,13 @@ impl Lowering<'_> {
     }
 
     fn copy(&mut self, target: CellId, value: Operand) {
-        self.write(target, Value::Copy(term(value)), Certain);
+        self.write(target, Value::Copy(term_as(value, self.cells.all[target.index()].ty)), Certain);
     }
 
     fn assign(&mut self, target: CellId, expression: &Expression) {
         let offset = |base| term(base).cell().map_or(Value::Copy(term(base)), Value::Offset);
         let value = match *expression {
-            Expression::Copy(value) => Value::Copy(term(value)),
+            Expression::Copy(value) => return self.copy(target, value),
             Expression::Binary(op, a, b) => Value::Binary(op, term(a), term(b)),
             Expression::Compare(predicate, a, b) => Value::Compare(predicate, term(a), term(b)),
             Expression::SignExtend(a, width) => Value::SignExtend(term(a), width),
@@ -71,7 +83,7 @@ impl Lowering<'_> {
             Expression::Select(condition, a, b) => {
                 self.use_operand(condition);
                 self.copy(target, a);
-                Value::Copy(term(b))
+                return self.copy(target, b);
             }
             Expression::Field(base, _) => offset(base),
             Expression::Element { base, ref indices, .. } => {
@@ -86,7 +98,7 @@ impl Lowering<'_> {
                 self.create(object, if is_dynamic { Term::NonNull } else { Term::Unknown });
                 Value::Copy(Term::NonNull)
             }
-            Expression::Mix(ref parts) => {
+            Expression::Mix(ref parts) | Expression::Fields(ref parts) => {
                 parts
                     .iter()
                     .filter_map(|&part| term(part).cell())
@@ -122,29 +134,22 @@ impl Lowering<'_> {
         behaviour: Behaviour,
         result: Option<CellId>,
     ) {
-        let argument = |position: usize| {
-            call.arguments.get(position).map_or(Operand::Unknown, |argument| argument.0)
-        };
+        let arguments = behaviour.arguments(call);
+        let argument =
+            |position: usize| arguments.get(position).map_or(Operand::Unknown, |own| own.0);
+        call.arguments.iter().for_each(|own| self.use_operand(own.0));
         let mut inputs = Vec::new();
-        for (position, &(value, ty)) in call.arguments.iter().enumerate() {
-            self.use_operand(value);
+        for (position, &(value, ty)) in arguments.iter().enumerate() {
             inputs.extend(term(value).cell());
             let is_read = ty.holds_pointers()
                 && !(position == 0 && matches!(behaviour.special, Special::Copies | Special::Sets));
             if is_read {
-                let access = self.access(value, None);
-                let cells = Vec::from_iter(
-                    access
-                        .hits
-                        .iter()
-                        .map(|hit| hit.cell)
-                        .chain(access.is_lost.then_some(self.cells.lost)),
-                );
-                self.uses.extend(&cells);
-                inputs.extend(cells);
-                if access.is_lost {
+                let cells = self.cells_behind(value, behaviour.depth(position));
+                if cells.contains(&self.cells.lost) {
                     self.use_escaped();
                 }
+                self.uses.extend(&cells);
+                inputs.extend(cells);
             }
         }
         inputs.sort_unstable();
@@ -153,14 +158,16 @@ impl Lowering<'_> {
             inputs.iter().copied().map(Value::Derived).chain([Value::Copy(Term::Unknown)]),
         );
 
-        if behaviour.writes_escaped {
-            // What it keeps has escaped, so this is all that it can reach.
+        // What it keeps has escaped, so this is all that it can reach.
+        if behaviour.escaped != Escaped::Untouched {
             self.use_escaped();
             self.uses.push(self.cells.lost);
+        }
+        if behaviour.escaped == Escaped::Written {
             self.clobber(&derived);
         }
         for (position, &(value, ty)) in
-            call.arguments.iter().enumerate().filter(|_| !behaviour.is_unknown())
+            arguments.iter().enumerate().filter(|_| !behaviour.is_unknown())
         {
             if ty.holds_pointers()
                 && (behaviour.writes.contains(position)
@@ -192,13 +199,13 @@ impl Lowering<'_> {
         let Some(result) = result else { return };
         let ty = self.cells.all[result.index()].ty;
         let is_known_pointer =
-            matches!(ty, Type::Pointer | Type::Dynamic) && !behaviour.is_unknown();
+            matches!(ty, Type::Pointer | Type::Dynamic) && behaviour.nullable != Nullable::Unknown;
         self.write(
             result,
             Value::Copy(if is_known_pointer { Term::NonNull } else { Term::Unknown }),
             Certain,
         );
-        if behaviour.may_return_null {
+        if behaviour.nullable == Nullable::OnFailure {
             self.write(result, Value::Copy(Term::Null), Certain);
         }
         // The size asked of an allocator is not part of what it gives.

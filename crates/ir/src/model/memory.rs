@@ -6,9 +6,9 @@ use smallvec::SmallVec;
 
 use super::cells::{Cells, Place};
 use super::control::Control;
-use super::inclusion::{Bytes, Offset, Target};
+use super::inclusion::{Bytes, Offset, Sight, Target};
 use super::points_to::{PointsTo, known_length};
-use super::{Certainty, Term, Value, Write};
+use super::{Cap, Certainty, Term, Value, Write};
 use crate::{CellId, FunctionId, ObjectId, Operand, Program, Storage, Type};
 
 /// How many callers up to look for proof that only one of a pointer's targets is at hand.
@@ -54,6 +54,11 @@ pub fn term(operand: Operand) -> Term {
         Operand::Unset => Term::Unset,
         Operand::Unknown => Term::Unknown,
     }
+}
+
+/// The term for a value of type `ty`. The bits of a float may be those of null.
+pub fn term_as(operand: Operand, ty: Type) -> Term {
+    if operand == Operand::Opaque && ty != Type::Dynamic { Term::Unknown } else { term(operand) }
 }
 
 impl Lowering<'_> {
@@ -124,6 +129,31 @@ impl Lowering<'_> {
             }));
         }
         Access { targets, ..access }
+    }
+
+    /// The cells that `pointer` points into, and those up to `depth` pointers further on.
+    pub fn cells_behind(&self, pointer: Operand, depth: usize) -> Vec<CellId> {
+        let access = self.access(pointer, None);
+        let (mut cells, mut is_lost) =
+            (Vec::from_iter(access.hits.iter().map(|hit| hit.cell)), access.is_lost);
+        let mut objects = Vec::from_iter(access.targets.iter().map(|target| target.object));
+        for _ in 0..depth {
+            for holder in std::mem::take(&mut objects) {
+                let (stored, sight) = self.points_to.stored_in(holder);
+                is_lost |= sight != Sight::Followed;
+                objects.extend(stored);
+            }
+            objects.sort_unstable();
+            objects.dedup();
+            for &object in &objects {
+                match self.points_to.is_escaped(object) {
+                    true => is_lost |= self.program[object].storage != Storage::Constant,
+                    false => cells.extend(self.cells.of_object(object)),
+                }
+            }
+        }
+        cells.extend(is_lost.then_some(self.cells.lost));
+        cells
     }
 
     /// The values that `size` bytes at `skip` into the access may have.
@@ -298,10 +328,12 @@ impl Lowering<'_> {
 
     fn is_alone(&mut self, function: FunctionId, objects: Vec<ObjectId>, depth: usize) -> bool {
         if objects.len() <= 1
-            || depth == 0
             || objects.iter().any(|&object| self.program[object].function == Some(function))
         {
             return objects.len() <= 1;
+        } else if depth == 0 {
+            self.points_to.caps.add(Cap::Callers);
+            return false;
         }
         let key = (function, objects);
         if let Some(&known) = self.alone.get(&key) {
@@ -343,7 +375,7 @@ pub fn initial(program: &Program, object: ObjectId, (start, end): Bytes) -> Term
         Some(part)
             if (part.offset, part.size) == (start, end - start) && part.value != Operand::Unset =>
         {
-            term(part.value)
+            term_as(part.value, Type::Aggregate)
         }
         Some(_) => Term::Unknown,
     }

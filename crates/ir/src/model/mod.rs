@@ -1,10 +1,12 @@
 //! A program with its pointers and calls resolved.
 
 mod callees;
+mod caps;
 mod cells;
 mod control;
 mod edges;
 mod effect;
+mod fields;
 mod footprint;
 mod groups;
 mod hints;
@@ -17,15 +19,18 @@ mod names;
 mod null_tests;
 mod points_to;
 mod runtime;
+mod scopes;
 mod straight;
 mod table;
 mod temporaries;
 
 use std::ops::Index;
+use std::sync::OnceLock;
 
 use ifds::{Edge, Graph, Location, NodeId, Supergraph};
 use rayon::prelude::*;
 
+pub use self::caps::Cap;
 pub use self::cells::Cell;
 use self::cells::Cells;
 use self::control::Control;
@@ -33,13 +38,15 @@ use self::edges::Builder;
 pub use self::effect::{Certainty, Effect, Term, Value, Write};
 use self::footprint::Footprints;
 pub(crate) use self::hints::WeakWrites;
+use self::library::Behaviour;
 pub use self::lines::Line;
 use self::memory::Lowering;
 pub use self::null_tests::NullTest;
 use self::points_to::PointsTo;
 use self::runtime::Runtime;
+use self::scopes::Namesakes;
 use self::table::Table;
-use crate::{CellId, FunctionId, Operand, Program};
+use crate::{CellId, FunctionId, Operand, Program, Statement};
 
 /// Where a program starts, and what its model must be able to tell.
 #[derive(Clone, Debug, Default)]
@@ -103,8 +110,8 @@ pub enum ModelError {
 /// [`CellId`] to get the [`Cell`].
 ///
 /// The graph's nodes are the program's, and its procedures are the program's functions. Some
-/// functions are added for what runs around the program: `<start>`, `<exit>`, `<outside>`, and a
-/// `<function pointer>` between the calls and the callees of pointers that have very many.
+/// functions are added for what runs around the program: `<start>`, `<exit>`, `<callbacks>`,
+/// `<outside>`, and a `<function pointer>` between the calls and the callees of pointers that have very many.
 /// `docs/assumptions.md` lists what the model takes for granted.
 #[derive(Debug)]
 pub struct Model {
@@ -116,6 +123,8 @@ pub struct Model {
     has_groups: bool,
     footprints: Footprints,
     tables: Vec<Table>,
+    /// Only reports need them.
+    namesakes: OnceLock<Namesakes>,
 }
 
 impl Model {
@@ -157,7 +166,17 @@ impl Model {
             may_narrow: !options.all_globals,
         };
         let tables = lowerings().map(|lowering| builder(lowering).build()).collect();
-        Ok(Self { program, runtime, points_to, control, cells, has_groups, footprints, tables })
+        Ok(Self {
+            program,
+            runtime,
+            points_to,
+            control,
+            cells,
+            has_groups,
+            footprints,
+            tables,
+            namesakes: OnceLock::new(),
+        })
     }
 
     /// The program.
@@ -236,12 +255,41 @@ impl Model {
 
     /// The cells that `pointer`, at `node`, may point into, from where it points to the end.
     pub fn pointees(&self, node: NodeId, pointer: Operand) -> Vec<CellId> {
+        self.cells_behind(node, pointer, 0)
+    }
+
+    /// The [`pointees`](Self::pointees) of an argument of the call at `node`, and the cells that a
+    /// library function reads through those, as `execv` reads the strings in its array.
+    pub fn read_through_argument(
+        &self,
+        node: NodeId,
+        callee: FunctionId,
+        position: usize,
+    ) -> Vec<CellId> {
+        let (Statement::Call(call), function) =
+            (&self.program[node].statement, &self.program[callee])
+        else {
+            return Vec::new();
+        };
+        let behaviour = Behaviour::listed(function).filter(|_| !function.is_defined());
+        let depth = behaviour
+            .zip(function.standard_position(position))
+            .map_or(0, |(own, at)| own.depth(at));
+        call.arguments
+            .get(position)
+            .map_or(Vec::new(), |argument| self.cells_behind(node, argument.0, depth))
+    }
+
+    fn cells_behind(&self, node: NodeId, pointer: Operand, depth: usize) -> Vec<CellId> {
         let Self { program, points_to, control, cells, .. } = self;
         let (function, (writes, uses, alone)) = (program[node].function, Default::default());
-        let lowering =
-            Lowering { program, points_to, control, cells, function, writes, uses, alone };
-        let access = lowering.access(pointer, None);
-        access.hits.iter().map(|hit| hit.cell).chain(access.is_lost.then_some(cells.lost)).collect()
+        Lowering { program, points_to, control, cells, function, writes, uses, alone }
+            .cells_behind(pointer, depth)
+    }
+
+    /// The caps that this program has met so far. A client may meet [`Cap::LookBack`] later.
+    pub fn caps_met(&self) -> impl Iterator<Item = Cap> {
+        self.points_to.caps.iter()
     }
 
     /// Whether the callees with a body of the call at `node` may write `cell` of the caller.

@@ -90,11 +90,13 @@ impl Model {
             _ => return Some((name.clone(), shape.map(|shape| &self.program[shape]))),
         };
         let is_whole = start == 0 && self.program[object].size == Some(end);
-        match shape.and_then(|shape| self.program.path_in(shape, start, end - start)) {
+        let is_float = shape.is_some_and(|shape| self.program[shape] == Shape::Float);
+        match shape.and_then(|shape| self.program.path_in(shape, start, end - start, self[cell].ty))
+        {
             Some((path, leaf)) if is_whole || !path.is_empty() => {
                 Some((format!("{name}{path}"), Some(leaf)))
             }
-            _ if is_whole => Some((name.clone(), None)),
+            _ if is_whole && !is_float => Some((name.clone(), None)),
             _ => Some((format!("{name}+{start}"), None)),
         }
     }
@@ -129,8 +131,9 @@ impl Model {
             ) => {
                 let Declaration { name, shape, .. } =
                     self.program[object].declaration.as_deref()?;
-                let (path, leaf) =
-                    shape.and_then(|shape| self.program.path_in(shape, offset, size)).unzip();
+                let (path, leaf) = shape
+                    .and_then(|shape| self.program.path_in(shape, offset, size, self[cell].ty))
+                    .unzip();
                 Some((format!("{name}{}", path.unwrap_or_default()), pointee(leaf)))
             }
             Statement::Assign(
@@ -140,10 +143,9 @@ impl Model {
                 let (base, offset) = self.base_and_offset(at, address.into());
                 let (base, shape) = self.access_path(base.0, base.1, depth - 1)?;
                 Some(
-                    match offset
-                        .zip(shape)
-                        .and_then(|(offset, shape)| self.program.path_in(shape, offset, size))
-                    {
+                    match offset.zip(shape).and_then(|(offset, shape)| {
+                        self.program.path_in(shape, offset, size, self[cell].ty)
+                    }) {
                         Some((path, leaf)) if path.starts_with('.') => {
                             (format!("{base}->{}", &path[1..]), pointee(Some(leaf)))
                         }

@@ -2,7 +2,7 @@
 
 use ifds::NodeId;
 
-use super::Model;
+use super::{Cap, Model};
 use crate::{BinaryOp, CellId, Expression, Guard, Operand, Predicate, Statement, Type};
 
 /// A condition made of more parts than this is looked at only in part.
@@ -97,6 +97,9 @@ fn not_null_if(
             }
             _ => {}
         }
+    }
+    if !open.is_empty() {
+        model.points_to.caps.add(Cap::LookBack);
     }
     pointers
 }

@@ -22,7 +22,10 @@ pub struct Runtime {
     pub start: FunctionId,
     /// Runs what was registered with `atexit`, and the destructors.
     pub exit: FunctionId,
-    /// Foreign code: calls the functions whose address has escaped, any number of times.
+    /// A library that calls the functions whose address has escaped, any number of times. It may
+    /// catch what they throw.
+    pub callbacks: FunctionId,
+    /// Unknown code: it runs those, may end the program, and in a library uses the entry points.
     pub outside: FunctionId,
     /// For each signature of an indirect call: a function that only makes such a call. Where many
     /// lost pointers may each call many functions, going through it saves the product of the two.
@@ -59,60 +62,63 @@ impl Runtime {
         if entries.is_empty() {
             return Err(ModelError::NoEntry);
         }
-        let has_handlers = program
-            .functions
-            .iter()
-            .any(|function| ["atexit", "__cxa_atexit"].contains(&&*function.symbol));
-        let [start, exit, outside] =
-            ["<start>", "<exit>", "<outside>"].map(|name| program.declare(name));
-        let call =
-            |callee, arguments| Statement::Call(Box::new(Call { result: None, callee, arguments }));
-        let run = |program: &Program, function: FunctionId| {
-            let parameters = program[function].parameters.iter();
-            let extra = program[function].extra_arguments.map(|_| Type::Pointer);
-            let types = parameters.map(|&parameter| program[parameter].ty).chain(extra);
-            call(
-                Callee::Direct(function),
-                types
-                    .map(|ty| {
-                        (if ty == Type::Dynamic { Operand::Opaque } else { Operand::Unknown }, ty)
-                    })
-                    .collect(),
-            )
-        };
+        let [start, exit, callbacks, outside, handlers] =
+            ["<start>", "<exit>", "<callbacks>", "<outside>", "<handlers>"]
+                .map(|name| program.declare(name));
+        let clients = Vec::from_iter(entries.iter().map(|&function| run(program, function)));
 
         let mut body = Body::new();
-        program.constructors.iter().for_each(|&function| body.push(run(program, function)));
-        let mut choices: Vec<_> = entries.iter().map(|&function| run(program, function)).collect();
-        choices.extend(is_library.then(|| call(Callee::Unknown, Vec::new())));
-        match choices.len() {
-            1 => body.push(choices.remove(0)),
-            _ => repeat(&mut body, choices),
+        if options.entries.is_empty() && !program.executables.is_empty() {
+            let ways = program.executables.iter().map(|executable| {
+                let functions = executable.constructors.iter().chain([&executable.main]);
+                functions.map(|&function| run(program, function)).collect()
+            });
+            choose_one(&mut body, ways.collect());
+        } else {
+            program.constructors.iter().for_each(|&function| body.push(run(program, function)));
+            match &clients[..] {
+                _ if is_library => repeat(
+                    &mut body,
+                    [call(Callee::Unknown, Vec::new())].into_iter().chain(clients.clone()),
+                ),
+                [only] => body.push(only.clone()),
+                _ => repeat(&mut body, clients.clone()),
+            }
         }
         body.push(run(program, exit));
         body.push(Statement::Return(None));
         program.define(start, body);
 
+        // A destructor may register another handler.
         let mut body = Body::new();
-        if has_handlers {
-            body.push(run(program, outside));
+        body.push(run(program, handlers));
+        for &function in &program.destructors {
+            [function, handlers].into_iter().for_each(|function| body.push(run(program, function)));
         }
-        program.destructors.iter().for_each(|&function| body.push(run(program, function)));
         body.push(Statement::Return(None));
         program.define(exit, body);
 
         let mut body = Body::new();
-        repeat(&mut body, vec![call(Callee::Indirect(Operand::Unknown), Vec::new())]);
+        repeat(&mut body, [call(Callee::Indirect(Operand::Unknown), Vec::new())]);
+        body.push(Statement::Return(None));
+        program.define(callbacks, body);
+
+        let mut body = Body::new();
+        repeat(
+            &mut body,
+            clients.into_iter().filter(|_| is_library).chain([run(program, callbacks)]),
+        );
+        if !program.destructors.is_empty() {
+            let [ending, going_on] = [body.label(), body.label()];
+            body.push_with(Statement::Nop, [(ending, Guard::Always), (going_on, Guard::Always)]);
+            body.place(ending);
+            body.push_with(run(program, exit), []);
+            body.place(going_on);
+        }
         body.push(Statement::Return(None));
         program.define(outside, body);
-        Ok(Self {
-            start,
-            exit,
-            outside,
-            dispatchers: add_dispatchers(program),
-            entries,
-            is_library,
-        })
+        let dispatchers = add_dispatchers(program);
+        Ok(Self { start, exit, callbacks, outside, dispatchers, entries, is_library })
     }
 
     pub fn contains(&self, function: FunctionId) -> bool {
@@ -150,18 +156,46 @@ fn add_dispatchers(program: &mut Program) -> HashMap<Signature, FunctionId> {
     dispatchers
 }
 
-/// Runs the calls in any order, any number of times.
-fn repeat(body: &mut Body, calls: Vec<Statement>) {
-    let (head, done) = (body.label(), body.label());
-    let labels: Vec<_> = calls.iter().map(|_| body.label()).collect();
+fn call(callee: Callee, arguments: Vec<(Operand, Type)>) -> Statement {
+    Statement::Call(Box::new(Call { result: None, callee, arguments }))
+}
+
+/// A call of `function` with any arguments.
+fn run(program: &Program, function: FunctionId) -> Statement {
+    let parameters = program[function].parameters.iter().map(|&parameter| program[parameter].ty);
+    let types = parameters.chain(program[function].extra_arguments.map(|_| Type::Pointer));
+    let any = |ty| (if ty == Type::Dynamic { Operand::Opaque } else { Operand::Unknown }, ty);
+    call(Callee::Direct(function), types.map(any).collect())
+}
+
+/// Runs one of the sequences.
+fn choose_one(body: &mut Body, ways: Vec<Vec<Statement>>) {
+    let (labels, done) = (Vec::from_iter(ways.iter().map(|_| body.label())), body.label());
+    body.push_with(Statement::Nop, labels.iter().map(|&label| (label, Guard::Always)));
+    for (label, calls) in labels.into_iter().zip(ways) {
+        body.place(label);
+        calls.into_iter().for_each(|call| body.push(call));
+        body.jump(done);
+    }
+    body.place(done);
+}
+
+/// Runs the calls in any order, any number of times. After one has thrown, it may go on or throw.
+fn repeat(body: &mut Body, calls: impl IntoIterator<Item = Statement>) {
+    let [head, caught, thrown, done] = [(); 4].map(|()| body.label());
+    let calls = Vec::from_iter(calls.into_iter().map(|call| (body.label(), call)));
     body.place(head);
     body.push_with(
         Statement::Nop,
-        labels.iter().chain([&done]).map(|&label| (label, Guard::Always)),
+        calls.iter().map(|own| own.0).chain([done]).map(|label| (label, Guard::Always)),
     );
-    for (label, call) in labels.into_iter().zip(calls) {
+    for (label, call) in calls {
         body.place(label);
-        body.push_with(call, [(head, Guard::Always)]);
+        body.push_with(call, [(head, Guard::Always), (caught, Guard::Unwind)]);
     }
+    body.place(caught);
+    body.push_with(Statement::Nop, [(head, Guard::Always), (thrown, Guard::Always)]);
+    body.place(thrown);
+    body.push(Statement::Throw);
     body.place(done);
 }

@@ -3,7 +3,7 @@
 use ifds::NodeId;
 use smallvec::SmallVec;
 
-use super::{Certainty, Effect, Model, Term, Value};
+use super::{Cap, Certainty, Effect, Model, Term, Value};
 use crate::{CellId, Expression, Operand, Statement};
 
 /// No source expression is worth a longer look.
@@ -18,7 +18,12 @@ impl Model {
             let to = std::mem::replace(&mut node, from);
             Some((from, self.effect(ifds::Edge::Normal { from, to })))
         });
-        steps.take(FARTHEST)
+        steps.enumerate().map_while(|(taken, step)| {
+            if taken == FARTHEST {
+                self.points_to.caps.add(Cap::LookBack);
+            }
+            (taken < FARTHEST).then_some(step)
+        })
     }
 
     /// The node shortly before `node` that gave the variable `cell` the value that it has there.

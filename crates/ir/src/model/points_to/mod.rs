@@ -1,15 +1,18 @@
 //! The flow-insensitive points-to analysis, which also finds the call graph.
 
+mod foreign;
+
 use hashbrown::HashMap;
 use ifds::NodeId;
 use smallvec::{SmallVec, smallvec};
 
 use super::callees::{Callees, add_allocation_sites};
-use super::inclusion::{Event, Inclusion, LOST, Offset, Rule, SetId, Solved, Step, Target};
-use super::library::{Behaviour, Returns, Special};
+use super::caps::{Cap, CapsMet};
+use super::inclusion::{Event, Inclusion, LOST, Offset, Rule, SetId, Sight, Solved, Step, Target};
+use super::library::{Behaviour, Hooks};
 use super::runtime::Runtime;
 use crate::{
-    Call, Callee, Expression, FunctionId, ObjectId, Operand, Program, Statement, Storage, Type,
+    Callee, Expression, FunctionId, ObjectId, Operand, Program, Statement, Storage, Type,
     VariableId,
 };
 
@@ -22,6 +25,11 @@ pub struct PointsTo {
     pub callees: HashMap<NodeId, Callees>,
     /// By function: whether any call may get there.
     pub is_live: Vec<bool>,
+    /// Those that the program may set.
+    pub hooks: Hooks,
+    /// A library function that calls back may be behind a lost pointer.
+    pub lost_calls_call_back: bool,
+    pub caps: CapsMet,
 }
 
 impl PointsTo {
@@ -30,11 +38,29 @@ impl PointsTo {
         let callees = add_allocation_sites(program);
         let solved = Inclusion::new(program.variables.len(), program.objects.len());
         let (is_live, to_read) = (vec![false; program.functions.len()], Vec::new());
-        let mut solver =
-            Solver { program, runtime, solved, callees, is_live, to_read, has_unknown_code: false };
+        let mut solver = Solver {
+            program,
+            runtime,
+            solved,
+            callees,
+            is_live,
+            to_read,
+            texts: Vec::new(),
+            hooks: Hooks::NONE,
+            has_unknown_code: false,
+            lost_calls_call_back: false,
+        };
         solver.solve();
-        let Solver { solved, callees, is_live, .. } = solver;
-        let mut this = Self { solved: solved.into_solved(), callees, is_live };
+        let Solver { mut solved, callees, is_live, hooks, lost_calls_call_back, .. } = solver;
+        let caps = std::mem::take(&mut solved.caps);
+        let mut this = Self {
+            solved: solved.into_solved(),
+            callees,
+            is_live,
+            hooks,
+            lost_calls_call_back,
+            caps,
+        };
         this.resolve_lost_calls(program, runtime);
         this
     }
@@ -55,6 +81,11 @@ impl PointsTo {
 
     pub fn is_escaped(&self, object: ObjectId) -> bool {
         self.solved.is_escaped(object)
+    }
+
+    /// The objects that pointers in `object` point to, and whether those are all.
+    pub fn stored_in(&self, object: ObjectId) -> (&[ObjectId], Sight) {
+        (self.solved.pointees(object), self.solved.sight(object))
     }
 
     /// The objects that have not escaped and can be reached from `objects`, sorted.
@@ -85,7 +116,11 @@ struct Solver<'p> {
     is_live: Vec<bool>,
     /// Live functions whose statements have yet to become constraints.
     to_read: Vec<FunctionId>,
+    /// The calls that wait for the targets of a format or a symbol's name.
+    texts: Vec<(NodeId, Behaviour)>,
+    hooks: Hooks,
     has_unknown_code: bool,
+    lost_calls_call_back: bool,
 }
 
 impl Solver<'_> {
@@ -110,15 +145,16 @@ impl Solver<'_> {
                 );
             }
         }
-        [self.runtime.start, self.runtime.exit, self.runtime.outside]
-            .into_iter()
-            .for_each(|id| self.wake(id));
+        let Runtime { start, exit, outside, callbacks, .. } = *self.runtime;
+        [start, exit, outside, callbacks].into_iter().for_each(|id| self.wake(id));
+        self.note_replaced_allocators();
         for &entry in self.runtime.entries.iter().filter(|_| self.runtime.is_library) {
             self.assign_to(LOST, program[entry].result.map_or(Operand::Null, Operand::Variable));
         }
         loop {
             match self.solved.next_event() {
                 Some(Event::Escaped(object)) => self.escaped(object),
+                Some(Event::Text(index, object)) => self.read_text(index, object),
                 Some(Event::Call(node, None)) => self.call_lost(node),
                 Some(Event::Call(node, Some(object))) => {
                     if let Storage::Code(function) = program[object].storage {
@@ -150,17 +186,8 @@ impl Solver<'_> {
             .result
             .into_iter()
             .for_each(|result| self.assign_to(LOST, Operand::Variable(result)));
-        if !function.is_defined() && Behaviour::of(function).is_unknown() {
-            self.meet_unknown_code();
-        }
-    }
-
-    /// Code that we cannot see may name every exported global.
-    fn meet_unknown_code(&mut self) {
-        if !std::mem::replace(&mut self.has_unknown_code, true) {
-            let exported =
-                self.program.objects.iter().enumerate().filter(|entry| entry.1.is_exported);
-            exported.for_each(|(id, _)| self.solved.escape(ObjectId::new(id)));
+        if !function.is_defined() {
+            self.library_function_escaped(id);
         }
     }
 
@@ -186,7 +213,7 @@ impl Solver<'_> {
             Statement::Call(call) => match call.callee {
                 Callee::Direct(function) => self.call(node, function),
                 Callee::Indirect(pointer) => self.rule(pointer, Rule::Call(node)),
-                Callee::Unknown => self.library_call(node, call, Behaviour::UNKNOWN),
+                Callee::Unknown => self.library_call(node, call, Behaviour::unknown()),
             },
             _ => {}
         }
@@ -225,9 +252,10 @@ impl Solver<'_> {
                 );
             }
             Expression::Allocate(object) => self.assign(target, Operand::Address(object, 0)),
-            Expression::Mix(ref parts) if ty.holds_pointers() => {
+            Expression::Fields(ref parts) if ty.holds_pointers() => {
                 parts.iter().for_each(|&part| self.assign_to(to, part))
             }
+            Expression::Mix(ref parts) => parts.iter().for_each(|&part| self.mix(target, part)),
             // A constant address in arithmetic has been turned into an integer.
             Expression::Binary(_, a, b) if ty != Type::Dynamic => {
                 [a, b].into_iter().for_each(|a| self.assign_to(LOST, a))
@@ -266,6 +294,17 @@ impl Solver<'_> {
         self.assign_to(to, if is_number && to != LOST { Operand::Unknown } else { value });
     }
 
+    /// Arithmetic on a vector of addresses may move each of them.
+    fn mix(&mut self, target: VariableId, part: Operand) {
+        let keeps_pointers = self.program[target].ty.holds_pointers()
+            && self.program.type_of(part).is_some_and(Type::holds_pointers);
+        if keeps_pointers {
+            self.rule(part, Rule::Flow(set_of(target), Step::Anywhere));
+        } else {
+            self.assign(target, part);
+        }
+    }
+
     fn store(&mut self, address: Operand, value: Operand, ty: Type, size: Option<u32>) {
         let from = match value {
             Operand::Null | Operand::Unset | Operand::Integer(0) => return,
@@ -290,7 +329,11 @@ impl Solver<'_> {
                 .step_by(8)
                 .map(|skip| (skip, Some(8.min(length as u32 - skip))))
                 .collect(),
-            _ => vec![(0, known_length(length))],
+            Operand::Integer(_) => {
+                self.solved.caps.add(Cap::CopyLength);
+                vec![(0, known_length(length))]
+            }
+            _ => vec![(0, None)],
         };
         for (skip, size) in pieces {
             let between = self.solved.new_set();
@@ -319,6 +362,9 @@ impl Solver<'_> {
         if !function.is_defined() {
             return self.library_call(node, call, Behaviour::of(function));
         }
+        if function.returns_twice {
+            self.library_call(node, call, Behaviour::unknown_returning_twice());
+        }
         self.wake(id);
         let mut arguments = call.arguments.iter().copied();
         for &parameter in &function.parameters {
@@ -332,48 +378,6 @@ impl Solver<'_> {
         }
         if let Some((target, result)) = call.result.zip(function.result) {
             self.assign(target, Operand::Variable(result));
-        }
-    }
-
-    fn library_call(&mut self, node: NodeId, call: &Call, behaviour: Behaviour) {
-        let argument = |position: usize| {
-            call.arguments.get(position).map_or(Operand::Null, |argument| argument.0)
-        };
-        if behaviour.is_unknown() {
-            self.meet_unknown_code();
-        }
-        for (position, &(value, _)) in call.arguments.iter().enumerate() {
-            if behaviour.keeps.contains(position) {
-                self.assign_to(LOST, value);
-            }
-            if behaviour.writes.contains(position) {
-                self.store(value, Operand::Unknown, Type::Integer(8), None);
-            }
-        }
-        if let Some((through, into)) = behaviour.stores_pointer {
-            let from = self.solved.new_set();
-            self.rule(argument(into), Rule::Flow(from, Step::Anywhere));
-            self.rule(argument(through), Rule::Store { from, skip: 0, size: Some(1) });
-        }
-        let fresh = self.callees[&node]
-            .fresh
-            .map_or(Operand::Unknown, |object| Operand::Address(object, 0));
-        match behaviour.special {
-            Special::Copies => self.copy(argument(0), argument(1), argument(2)),
-            Special::Sets => {
-                self.store(argument(0), argument(1), Type::Integer(8), known_length(argument(2)))
-            }
-            Special::Moves => self.copy(fresh, argument(0), Operand::Unknown),
-            _ => {}
-        }
-        let Some(result) = call.result else { return };
-        match behaviour.returns {
-            Returns::Fresh => self.assign(result, fresh),
-            Returns::Into(position) => {
-                self.rule(argument(position), Rule::Flow(set_of(result), Step::Anywhere))
-            }
-            Returns::Own if self.program[result].ty == Type::Dynamic => {}
-            Returns::Own | Returns::Unknown => self.assign(result, Operand::Unknown),
         }
     }
 }

@@ -1,0 +1,171 @@
+//! What code outside the program does to pointers.
+
+use ifds::NodeId;
+
+use super::{Solver, known_length, set_of};
+use crate::model::inclusion::{LOST, Rule, Step};
+use crate::model::library::{Behaviour, Hook, Hooks, Returns, Special, Text};
+use crate::{Call, FunctionId, Object, ObjectId, Operand, Statement, Storage, Type};
+
+/// The conversions in a format of `printf`: the letter that ends each.
+fn conversions(format: &str) -> impl Iterator<Item = char> {
+    let is_modifier = |c: char| c.is_ascii_digit() || "$#-+ '.*hlLqjztI".contains(c);
+    format
+        .split('%')
+        .skip(1)
+        .filter_map(move |rest| rest.trim_start_matches(is_modifier).chars().next())
+}
+
+impl Solver<'_> {
+    /// Code that we cannot see may name every exported global.
+    pub(super) fn meet_unknown_code(&mut self) {
+        if !std::mem::replace(&mut self.has_unknown_code, true) {
+            self.escape_objects(|object| object.is_exported);
+        }
+    }
+
+    fn escape_objects(&mut self, is_chosen: impl Fn(&Object) -> bool) {
+        let chosen = self.program.objects.iter().enumerate().filter(|entry| is_chosen(entry.1));
+        chosen.for_each(|(id, _)| self.solved.escape(ObjectId::new(id)));
+    }
+
+    fn escape_exported_functions(&mut self, is_chosen: impl Fn(&str) -> bool) {
+        for id in self.program.functions().filter(|&id| !self.runtime.contains(id)) {
+            let function = &self.program[id];
+            if function.is_exported && function.is_defined() && is_chosen(&function.symbol) {
+                self.solved.escape(function.object);
+            }
+        }
+    }
+
+    /// The library calls the program's own `malloc` or `operator new`, if it has one.
+    pub(super) fn note_replaced_allocators(&mut self) {
+        for function in
+            self.program.functions.iter().filter(|own| own.is_defined() && own.is_exported)
+        {
+            let name = function.standard_name();
+            if ["malloc", "calloc", "realloc", "free"].contains(&name) {
+                self.hooks.add(Hooks::NONE.with(Hook::New).with(Hook::Stream));
+            } else if !["_Znw", "_Zna", "_Zdl", "_Zda"].iter().any(|start| name.starts_with(start))
+            {
+                continue;
+            }
+            self.hooks.add(Hooks::NONE.with(Hook::New));
+            self.solved.escape(function.object);
+        }
+    }
+
+    /// A call through any lost pointer may now be to this function, which has no body.
+    pub(super) fn library_function_escaped(&mut self, id: FunctionId) {
+        let behaviour = Behaviour::of(&self.program[id]);
+        self.note_behaviour(behaviour);
+        self.lost_calls_call_back |= !behaviour.is_unknown()
+            && (behaviour.calls_back
+                || behaviour.special == Special::Exits
+                || behaviour.runs_hooks.contains(Hook::Abort));
+    }
+
+    fn note_behaviour(&mut self, behaviour: Behaviour) {
+        self.hooks.add(behaviour.sets_hooks);
+        if behaviour.is_unknown() {
+            self.meet_unknown_code();
+        }
+        match behaviour.special {
+            // The coroutine that goes on may be in the middle of any function.
+            Special::Switches => self.escape_objects(|object| object.storage == Storage::Static),
+            Special::Loads => self.escape_exported_functions(|_| true),
+            _ => {}
+        }
+    }
+
+    pub(super) fn library_call(&mut self, node: NodeId, call: &Call, mut behaviour: Behaviour) {
+        let arguments = behaviour.arguments(call);
+        let argument = |position: usize| arguments.get(position).map_or(Operand::Null, |own| own.0);
+        let is_given =
+            |position| behaviour.keeps.contains(position) && argument(position) != Operand::Null;
+        if !behaviour.is_unknown()
+            && !behaviour.keeps.is_empty()
+            && !(0..arguments.len()).any(is_given)
+        {
+            behaviour.sets_hooks = Hooks::NONE;
+        }
+        self.note_behaviour(behaviour);
+        for (position, &(value, _)) in arguments.iter().enumerate() {
+            if behaviour.keeps.contains(position) {
+                self.assign_to(LOST, value);
+            }
+            if behaviour.writes.contains(position) {
+                self.store(value, Operand::Unknown, Type::Integer(8), None);
+            }
+            if behaviour.sends.contains(position) || behaviour.sends_counted.contains(position) {
+                let size = known_length(argument(position + 1))
+                    .filter(|_| !behaviour.sends.contains(position));
+                self.rule(value, Rule::Load { to: LOST, skip: 0, size });
+            }
+            // Unknown code that is handed a function may make any kind of handler of it.
+            if let Operand::Address(object, _) = value
+                && behaviour == Behaviour::unknown()
+                && matches!(self.program[object].storage, Storage::Code(_))
+            {
+                self.hooks.add(Hooks::CALLING);
+            }
+        }
+        if let Some(Text::Format(position) | Text::Symbol(position)) = behaviour.text {
+            self.texts.push((node, behaviour));
+            self.rule(argument(position), Rule::Text(self.texts.len() as u32 - 1));
+        }
+        if let Some((through, into)) = behaviour.stores_pointer {
+            let from = self.solved.new_set();
+            self.rule(argument(into), Rule::Flow(from, Step::Anywhere));
+            self.rule(argument(through), Rule::Store { from, skip: 0, size: Some(1) });
+        }
+        let fresh = self.callees[&node]
+            .fresh
+            .map_or(Operand::Unknown, |object| Operand::Address(object, 0));
+        match behaviour.special {
+            Special::Copies => self.copy(argument(0), argument(1), argument(2)),
+            Special::Sets => {
+                self.store(argument(0), argument(1), Type::Integer(8), known_length(argument(2)))
+            }
+            Special::Moves => self.copy(fresh, argument(0), Operand::Unknown),
+            _ => {}
+        }
+        let Some(result) = call.result else { return };
+        match behaviour.returns {
+            Returns::Fresh => self.assign(result, fresh),
+            Returns::Into(position) if self.program[result].ty.holds_pointers() => {
+                self.rule(argument(position), Rule::Flow(set_of(result), Step::Anywhere))
+            }
+            Returns::Into(position) => self.assign(result, argument(position)),
+            Returns::Own if self.program[result].ty == Type::Dynamic => {}
+            Returns::Own | Returns::Unknown => self.assign(result, Operand::Unknown),
+        }
+    }
+
+    /// The format or symbol name of a call may lie in `object`, or with `None` anywhere.
+    pub(super) fn read_text(&mut self, index: u32, object: Option<ObjectId>) {
+        let (program, (node, behaviour)) = (self.program, self.texts[index as usize]);
+        let Statement::Call(call) = &program[node].statement else { return };
+        let text = object.map(|id| &program[id]).and_then(|object| {
+            let is_empty = object.storage == Storage::Constant && object.initial.is_empty();
+            if is_empty { Some("") } else { object.text.as_deref() }
+        });
+        let Some(Text::Format(position)) = behaviour.text else {
+            self.meet_unknown_code();
+            return self
+                .escape_exported_functions(|symbol| text.is_none_or(|text| text.contains(symbol)));
+        };
+        let has = |letter| text.map(|text| conversions(text).any(|own| own == letter));
+        let writes = has('n') == Some(true);
+        self.callees.entry(node).or_default().has_writing_format |= writes;
+        if has('p') == Some(false) && !writes {
+            return;
+        }
+        for (at, &(value, _)) in behaviour.arguments(call).iter().enumerate().skip(position + 1) {
+            match behaviour.lists.contains(at) {
+                true => self.rule(value, Rule::Load { to: LOST, skip: 0, size: None }),
+                false => self.assign_to(LOST, value),
+            }
+        }
+    }
+}
