@@ -1,6 +1,7 @@
 //! The `ifds` command, as its users run it.
 
 mod c_cases;
+mod claims;
 mod clients;
 mod control;
 mod docs;

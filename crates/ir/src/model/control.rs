@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use ifds::{Edge, Graph, GraphBuilder, NodeId};
 use smallvec::SmallVec;
 
-use super::library::{Behaviour, Escaped, Special};
+use super::library::{Behaviour, Escaped, Hook, Special};
 use super::points_to::PointsTo;
 use super::runtime::Runtime;
 use crate::{Callee, FunctionId, Guard, Program, Statement};
@@ -122,8 +122,13 @@ fn call_sites(
         if matches!(&program[node].statement, Statement::Call(call) if call.callee == Callee::Unknown) {
             site.behaviours.push(Behaviour::unknown());
         } else if callees.is_lost || callees.functions.is_empty() {
-            let calls_back = points_to.lost_calls_call_back && !runtime.contains(program[node].function);
-            site.behaviours.push(Behaviour { calls_back, ..Behaviour::behind_pointer() });
+            // Whether a library throws of itself is for its own behaviour to say.
+            let is_library = program[node].function == runtime.callbacks;
+            site.behaviours.push(Behaviour {
+                calls_back: points_to.lost_calls_call_back && !is_library,
+                may_throw: !is_library,
+                ..Behaviour::behind_pointer()
+            });
         }
         for behaviour in &mut site.behaviours {
             *behaviour = behaviour.with_hooks(points_to.hooks);
@@ -134,7 +139,7 @@ fn call_sites(
         let has = |test: fn(&Behaviour) -> bool| site.behaviours.iter().any(test);
         let (calls_back, exits) = (has(|own| own.calls_back), has(|own| own.special == Special::Exits));
         let has_more = runtime.is_library || !program.destructors.is_empty();
-        site.callback = if has_more && (has(|own| own.calls_back && own.is_unknown()) || calls_back && exits) {
+        site.callback = if has_more && (has(|own| own.calls_back && own.is_unknown()) || runtime.is_library && has(|own| own.runs_hooks.contains(Hook::Exit)) || calls_back && exits) {
             Some(runtime.outside)
         } else if calls_back && has_callbacks {
             Some(runtime.callbacks)

@@ -10,6 +10,7 @@ pub enum Hook {
     Stream,
     Random,
     Child,
+    Cancel,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,6 +22,8 @@ impl Hooks {
     pub const AT_END: Self = Self::NONE.with(Hook::Exit).with(Hook::Abort);
     /// Those that call a function of the program.
     pub const CALLING: Self = Self::AT_END.with(Hook::Signal).with(Hook::New).with(Hook::Stream);
+    /// The functions that run these may wait, and a thread can be cancelled there.
+    pub const WAITING: Self = Self::NONE.with(Hook::Signal).with(Hook::Stream);
     /// Those that write to memory that they were given.
     pub const WRITING: Self = Self::NONE.with(Hook::Stream).with(Hook::Random);
 
@@ -55,6 +58,7 @@ impl Hook {
             b"stream" => Self::Stream,
             b"random" => Self::Random,
             b"child" => Self::Child,
+            b"cancel" => Self::Cancel,
             _ => return None,
         })
     }

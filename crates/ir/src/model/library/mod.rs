@@ -159,8 +159,9 @@ impl Behaviour {
         if run.meets(Hooks::WRITING) {
             self.escaped = Escaped::Written;
         }
-        self.may_throw |=
-            run.contains(Hook::Child) || self.never_returns && hooks.contains(Hook::Child);
+        self.may_throw |= run.contains(Hook::Child)
+            || self.never_returns && hooks.contains(Hook::Child)
+            || self.runs_hooks.meets(Hooks::WAITING) && hooks.contains(Hook::Cancel);
         self
     }
 

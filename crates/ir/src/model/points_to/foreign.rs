@@ -16,6 +16,13 @@ fn conversions(format: &str) -> impl Iterator<Item = char> {
         .filter_map(move |rest| rest.trim_start_matches(is_modifier).chars().next())
 }
 
+/// Whether `object` is a variable of code that we do not know.
+pub fn may_lead_to_code(object: &Object) -> bool {
+    let is_standard = |name: &str| ["stdin", "stdout", "stderr", "environ"].contains(&name);
+    object.storage == Storage::Foreign
+        && object.declaration.as_ref().is_some_and(|own| !is_standard(&own.name))
+}
+
 impl Solver<'_> {
     /// Code that we cannot see may name every exported global.
     pub(super) fn meet_unknown_code(&mut self) {

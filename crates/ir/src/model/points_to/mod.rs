@@ -48,6 +48,7 @@ impl PointsTo {
             texts: Vec::new(),
             hooks: Hooks::NONE,
             has_unknown_code: false,
+            has_foreign_variables: program.objects.iter().any(foreign::may_lead_to_code),
             lost_calls_call_back: false,
         };
         solver.solve();
@@ -120,6 +121,8 @@ struct Solver<'p> {
     texts: Vec<(NodeId, Behaviour)>,
     hooks: Hooks,
     has_unknown_code: bool,
+    /// A pointer to unknown code may come from one.
+    has_foreign_variables: bool,
     lost_calls_call_back: bool,
 }
 
@@ -345,6 +348,9 @@ impl Solver<'_> {
     fn call_lost(&mut self, node: NodeId) {
         let Statement::Call(call) = &self.program[node].statement else { return };
         self.callees.entry(node).or_default().is_lost = true;
+        if self.has_foreign_variables && !self.runtime.contains(self.program[node].function) {
+            self.meet_unknown_code();
+        }
         call.arguments.iter().for_each(|argument| self.assign_to(LOST, argument.0));
         call.result.into_iter().for_each(|result| self.assign(result, Operand::Unknown));
     }

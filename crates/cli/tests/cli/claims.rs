@@ -1,0 +1,165 @@
+//! No run refutes a claim. The programs are in `tests/claims`, each after a line `=== NAME`, which
+//! may go on with an analysis and flags for clang.
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::{Folder, Output, assert_markers, finish, list, root};
+
+/// The installed ones, of which `.ci/run` has both.
+fn compilers() -> Vec<&'static str> {
+    let is_installed = |name: &&str| Command::new(name).arg("--version").output().is_ok();
+    let found = Vec::from_iter(["clang-19", "clang"].into_iter().filter(is_installed));
+    if found.is_empty() {
+        eprintln!("skipped: there is no clang");
+    }
+    found
+}
+
+/// Each heading with its program.
+fn cases(file: &str) -> Vec<(String, String)> {
+    let text = std::fs::read_to_string(root().join("crates/cli/tests/claims").join(file)).unwrap();
+    let cases = text.split("=== ").skip(1).map(|case| case.split_once('\n').unwrap());
+    cases.map(|(heading, source)| (heading.into(), source.into())).collect()
+}
+
+fn check_claims(folder: &Folder, ifds: &Path, arguments: &[&str]) -> Output {
+    let mut command = Command::new(root().join("benches/check-claims"));
+    finish(command.current_dir(folder.path()).env("IFDS", ifds).args(arguments))
+}
+
+/// Runs each program at `-O0` and `-O2`.
+#[track_caller]
+fn execute(file: &str, most_compilers: usize) {
+    let cases = cases(file);
+    let folder = cases
+        .iter()
+        .fold(Folder::with("empty", ""), |folder, (name, source)| folder.and(name, source));
+    for clang in compilers().into_iter().take(most_compilers).filter(|_| cfg!(target_os = "linux"))
+    {
+        let mut arguments = vec!["--each", "--clang", clang];
+        arguments.extend(cases.iter().map(|case| &*case.0));
+        let output = check_claims(&folder, env!("CARGO_BIN_EXE_ifds").as_ref(), &arguments);
+        assert!(
+            output.status == 0 && output.stdout.lines().count() == 2,
+            "{}{}",
+            output.stdout,
+            output.stderr
+        );
+    }
+}
+
+#[test]
+fn debug_records_of_each_compiler() {
+    execute("run-debug-records.txt", 2);
+}
+
+#[test]
+fn code_that_runs_with_no_visible_call() {
+    execute("run-unseen-calls.txt", 1);
+}
+
+#[test]
+fn control_that_comes_back_or_never_does() {
+    execute("run-control.txt", 1);
+}
+
+#[test]
+fn pointers_in_disguise() {
+    execute("run-pointers.txt", 1);
+}
+
+#[test]
+fn marked_programs() {
+    for clang in compilers() {
+        for (heading, source) in cases("marked.txt") {
+            let [name, analysis, flags @ ..] = &Vec::from_iter(heading.split(' '))[..] else {
+                panic!("{heading}")
+            };
+            let command = format!(
+                "analyze {analysis} {name} --all --format json --clang {clang} -- -w {}",
+                flags.join(" ")
+            );
+            let report = Folder::with(name, &source).run(command.trim_end()).json();
+            assert_markers(&source, &report, &format!("{name} with {clang}"));
+        }
+    }
+}
+
+/// The fault is a model that misses two stores.
+#[cfg(target_os = "linux")]
+#[test]
+fn the_check_fails_on_a_planted_fault() {
+    use std::os::unix::fs::PermissionsExt;
+    let Some(&clang) = compilers().first() else { return };
+    let source = "int level = 3, *cell = &level;\n__attribute__((noinline)) void clear(void) { level = -77, cell = 0; }\n\
+        int main(void) {\n  clear();\n  return cell != 0;\n}\n";
+    let faulty = format!(
+        "#!/bin/sh\nsed -E '/store .*(-77| null),/d' \"$3\" >\"$3.$2.ll\"\nexec '{}' analyze \"$2\" \"$3.$2.ll\" --format json --all\n",
+        env!("CARGO_BIN_EXE_ifds")
+    );
+    let folder = Folder::with("a.c", source).and("faulty", faulty);
+    let faulty = folder.path().join("faulty");
+    std::fs::set_permissions(&faulty, PermissionsExt::from_mode(0o755)).unwrap();
+    let output = check_claims(&folder, &faulty, &["a.c", "--clang", clang]);
+    assert_eq!(output.status, 1, "{output:?}");
+    for level in ["O0", "O2"] {
+        for claim in [
+            "constants claims 3 of level",
+            "signs claims [\"positive\"]",
+            "bounds claims {",
+            "may-be-null claims false of cell",
+        ] {
+            let line = format!("a.c at -{level}: a.c:4: {claim}");
+            assert!(output.stdout.contains(&line), "no {line:?} in {}", output.stdout);
+        }
+    }
+    assert_eq!(
+        check_claims(&folder, env!("CARGO_BIN_EXE_ifds").as_ref(), &["a.c", "--clang", clang])
+            .status,
+        0
+    );
+}
+
+#[test]
+fn a_name_means_the_static_of_its_own_file_and_a_row_holds_in_every_copy() {
+    let Some(&clang) = compilers().first() else { return };
+    let file = |function: &str, value| {
+        format!(
+            "#include \"twice.h\"\nstatic int count = {value};\nint other(void);\nint {function}(void) {{\n  int sum = twice(count) + other();\n  return sum;\n}}\n"
+        )
+    };
+    let folder = Folder::with("a.c", file("main", 1))
+        .and("b.c", file("other", 2).replace(" + other()", ""))
+        .and(
+            "twice.h",
+            "static inline int twice(int x) {\n  int same = 2;\n  return same * x;\n}\n",
+        );
+    let report = folder
+        .run(&format!("analyze constants a.c b.c --all --format json --clang {clang}"))
+        .json();
+    let values = |file: &str, line, variable: &str| {
+        let is_wanted = |fact: &&serde_json::Value| {
+            fact["file"].as_str().unwrap().ends_with(file)
+                && fact["line"] == line
+                && fact["variable"] == variable
+        };
+        Vec::from_iter(
+            list(&report, "facts").iter().filter(is_wanted).map(|fact| fact["value"].as_i64()),
+        )
+    };
+    assert_eq!([values("a.c", 6, "count"), values("b.c", 6, "count")], [[Some(1)], [Some(2)]]);
+    assert_eq!([values("twice.h", 3, "same"), values("twice.h", 3, "x")], [[Some(2)], [None]]);
+}
+
+#[test]
+fn a_vector_store_spares_what_follows_its_elements() {
+    for (vector, offset) in [("<3 x i16>", 6), ("<24 x i1>", 3), ("<3 x double>", 24)] {
+        let text = format!(
+            "define i8 @main() {{\n %all = alloca [32 x i8]\n %next = getelementptr i8, ptr %all, i64 {offset}\n store i8 7, ptr %next\n \
+             store {vector} zeroinitializer, ptr %all\n %seen = load i8, ptr %next ; //= seen=7\n ret i8 %seen\n}}\n"
+        );
+        let report = Folder::with("a.ll", &text).run("analyze constants a.ll --format json").json();
+        assert_markers(&text, &report, vector);
+    }
+}
