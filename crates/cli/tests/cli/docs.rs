@@ -26,6 +26,8 @@ fn the_tutorials_code_is_that_of_examples_which_the_tests_run() {
                 "crates/ifds/examples/reuse/summaries.rs",
             ],
         ),
+        ("docs/tutorial-client.md", &["crates/frontends/llvm/examples/zero_divisors.rs"]),
+        ("docs/tutorial-front-end.md", &["crates/ir/examples/front_end.rs"]),
         ("docs/tutorial-ide.md", &["crates/ide/examples/typestate.rs"]),
         (
             "docs/tutorial-rounds.md",

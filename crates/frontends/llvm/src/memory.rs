@@ -12,7 +12,7 @@ use crate::function::Reader;
 use crate::types::{Form, Ty, clamp};
 
 /// A struct with more parts than this goes as one number, so that its pointers are lost.
-const MOST_PARTS: usize = 32;
+const MOST_PARTS: usize = 1024;
 const NUMBER: Type = Type::Integer(u32::MAX);
 
 /// Neighbouring fields of one kind, with the padding after them.

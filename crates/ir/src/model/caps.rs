@@ -14,7 +14,7 @@ pub enum Cap {
     Accesses,
     /// A copy of more than 256 bytes mixes the pointers that it moves.
     CopyLength,
-    /// Fields stay apart through 4 copies of a struct, or more if those are in the code's order.
+    /// Fields stay apart through 5 copies of a struct, or more if those are in the code's order.
     CopyChain,
     /// An object with more than 64 fields in use is one cell.
     Fields,

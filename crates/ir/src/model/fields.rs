@@ -9,7 +9,7 @@ use crate::{Expression, ObjectId, Operand, Program, Shape, Statement, Type};
 /// An object with more fields than this in use is one cell.
 pub const MOST_FIELDS: usize = 64;
 /// How many struct copies in a row keep their fields apart.
-const COPY_ROUNDS: usize = 4;
+const COPY_ROUNDS: usize = 5;
 
 /// Why an object has cells.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -97,8 +97,7 @@ pub fn uses(program: &Program, points_to: &PointsTo, control: &Control) -> Vec<U
         accesses.sort_unstable_by_key(|access| access.0);
         accesses.dedup();
     }
-    // The round after the last shows whether there was more to do.
-    if (0..=COPY_ROUNDS).all(|_| follow_copies(&copies, &mut uses)) {
+    if (0..COPY_ROUNDS).all(|_| follow_copies(&copies, &mut uses)) {
         points_to.caps.add(Cap::CopyChain);
     }
     uses

@@ -45,6 +45,10 @@ impl Namesakes {
     }
 }
 
+fn start(declaration: &Declaration) -> Option<u32> {
+    declaration.position.map(|position| position.line)
+}
+
 impl Model {
     /// Whether `cell`, a global or a cell of the line's function, is in scope on `line`, and
     /// nothing else of its name may be meant there.
@@ -52,7 +56,7 @@ impl Model {
         let Some(own) = self.declaration(cell).filter(|own| self.is_visible(own, line)) else {
             return false;
         };
-        let start = |declaration: &Declaration| declaration.position.map(|position| position.line);
+
         let is_local = self[cell].function.is_some();
         !self.rivals(cell, line).any(|(function, other)| {
             match (is_local, function, other.visibility) {
@@ -70,11 +74,14 @@ impl Model {
     }
 
     /// Whether the name of `cell`, which `line` uses, would be taken for something else there.
-    /// Code that was inlined into a line uses the globals of another scope.
+    /// Optimised code uses the globals of what was inlined, and values that other variables held.
     pub(super) fn is_mistakable(&self, cell: CellId, line: &Line) -> bool {
-        let is_visible = || self.declaration(cell).is_some_and(|own| self.is_visible(own, line));
-        self[cell].function.is_none()
-            && self.rivals(cell, line).any(|(function, _)| function.is_some() || !is_visible())
+        let Some(own) = self.declaration(cell) else { return false };
+        self.rivals(cell, line).any(|(function, other)| {
+            let is_inner = self[cell].function.is_none()
+                || start(other) > start(own) && start(other) < Some(line.number);
+            function.is_some() && is_inner || !self.is_visible(own, line)
+        })
     }
 
     /// The other declarations of the cell's name that are visible on `line`.
