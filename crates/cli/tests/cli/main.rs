@@ -11,6 +11,7 @@ mod findings;
 mod imports;
 mod malformed;
 mod problem_file;
+mod programs;
 mod random_file;
 mod random_teal;
 mod reuse;
