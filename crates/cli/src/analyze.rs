@@ -1,6 +1,8 @@
 //! `ifds analyze`: runs an analysis and reports on it.
 
 use std::collections::HashSet;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use ifds::{Counts, ProcedureId};
@@ -8,17 +10,18 @@ use ifds_available::AvailableExpressions;
 use ifds_constants::Constants;
 use ifds_functional::{enumerated, gen_kill};
 use ifds_ide::MicroFunction;
-use ifds_ir::{CellProblem, CellValueProblem, FunctionId, OnCells};
+use ifds_ir::{CellProblem, CellValueProblem, FunctionId, OnCells, Program};
 use ifds_side_effects::SideEffects;
 use rayon::prelude::*;
 
 use crate::analysis::Analysis;
 use crate::clients::{self, CheckerFns, Functional, IfdsClient, Task, ValueFn};
 use crate::failure::{Failure, Status};
-use crate::output::{milliseconds, to_stdout};
-use crate::report::{self, Finding, Report, Stats};
+use crate::load::{Loaded, Skipped};
+use crate::output::{milliseconds, to_stdout_with_head};
+use crate::report::{self, Finding, Report, RootHints, Stats};
 use crate::rows::{Selection, Table};
-use crate::run::{Run, RunArgs};
+use crate::run::{self, Run, RunArgs, watchdog};
 use crate::subject::{Globals, Subject, SubjectArgs};
 use crate::terminal::tell;
 
@@ -47,6 +50,9 @@ pub struct Args {
     /// For constants: the calling contexts of one function that are kept apart [default: 64, down to 4 in large programs]
     #[arg(long, value_name = "N")]
     max_contexts: Option<usize>,
+    /// For SARIF: where paths start [default: the top of the git repository or of the project]
+    #[arg(long, value_name = "DIR")]
+    source_root: Option<PathBuf>,
     #[command(flatten)]
     run: RunArgs,
 }
@@ -58,21 +64,79 @@ enum Format {
     Sarif,
 }
 
+/// How the report is printed.
+#[derive(Clone)]
+struct Style {
+    format: Format,
+    is_summary: bool,
+    root: RootHints,
+}
+
+impl Style {
+    fn head(&self, report: &Report) -> String {
+        if self.is_summary || self.format == Format::Json {
+            report.json_head()
+        } else {
+            String::new()
+        }
+    }
+
+    fn write(&self, report: &Report, out: &mut impl Write) -> io::Result<()> {
+        match self.format {
+            _ if self.is_summary => report.summary(out),
+            Format::Text => report.text(out),
+            Format::Json => report.json(out),
+            Format::Sarif => report.sarif(out, &self.root),
+        }
+    }
+
+    /// Has a report with no results printed if a limit ends the run from here on.
+    fn prepare_for_limit(&self, analysis: Analysis, skipped: &[Skipped], stats: Stats) {
+        let (style, skipped) = (self.clone(), skipped.to_vec());
+        watchdog::set_last_words(move |out| {
+            let report = Report {
+                analysis,
+                program: &Program::new(),
+                is_stopped: true,
+                skipped: &skipped,
+                facts: Table::default(),
+                findings: Vec::new(),
+                stats,
+            };
+            out.write_all(style.head(&report).as_bytes())?;
+            style.write(&report, out)
+        });
+    }
+}
+
 pub fn run(args: &Args) -> Result<Status, Failure> {
+    let given = args.source_root.as_deref().map(real_directory).transpose()?;
+    let root = RootHints { given, project: None };
+    let mut style = Style { format: args.format, is_summary: args.summary, root };
+    let (analysis, mut stats) = (args.subject.analysis, Stats::default());
+    style.prepare_for_limit(analysis, &[], stats);
     let (run, mut clock) = (args.run.start(), Instant::now());
     let mut lap = || milliseconds(std::mem::replace(&mut clock, Instant::now()).elapsed());
-    let (program, load_ms) = (args.subject.files.load()?, lap());
+    let Loaded { program, skipped, source_directory } = args.subject.files.load()?;
+    (style.root.project, stats.load_ms) = (source_directory, lap());
+    style.prepare_for_limit(analysis, &skipped, stats);
     let subject =
         args.subject.prepare(program, if args.all { Globals::All } else { Globals::Needed })?;
-    let stats = Stats { load_ms, prepare_ms: lap(), ..Stats::default() };
+    stats.prepare_ms = lap();
+    style.prepare_for_limit(analysis, &skipped, stats);
     let functions = subject.functions(&args.function)?;
     if subject.analysis.rule().is_none() && (args.deny || args.format == Format::Sarif) {
         tell("warning", format!("{} gives facts and never findings", subject.analysis.name()));
     }
     clients::dispatch(
         &subject,
-        Analyze { args, run, subject: &subject, functions, stats, started: clock },
+        Analyze { args, run, subject: &subject, functions, style, skipped, stats, started: clock },
     )
+}
+
+fn real_directory(path: &Path) -> Result<PathBuf, Failure> {
+    let real = path.canonicalize().map_err(|error| Failure::at(path.display(), error))?;
+    if real.is_dir() { Ok(real) } else { Err(Failure::at(path.display(), "not a directory")) }
 }
 
 struct Analyze<'a> {
@@ -80,6 +144,8 @@ struct Analyze<'a> {
     run: Run<'a>,
     subject: &'a Subject,
     functions: Vec<FunctionId>,
+    style: Style,
+    skipped: Vec<Skipped>,
     stats: Stats,
     started: Instant,
 }
@@ -135,7 +201,7 @@ impl Analyze<'_> {
         });
         let folds = self.subject.analysis == Analysis::MayBeNull && !self.args.all;
         let described = found.into_par_iter().map(|finding| Finding {
-            trace: if self.args.summary && !folds {
+            trace: if self.args.summary && !folds || watchdog::must_hurry() {
                 Vec::new()
             } else {
                 (checker.trace)(problem, solution, &finding)
@@ -149,28 +215,30 @@ impl Analyze<'_> {
         if folds { report::fold_by_cause(described.collect()) } else { described.collect() }
     }
 
-    fn report(
-        &self,
+    fn report<'t>(
+        &'t self,
         status: Status,
-        facts: Table,
+        facts: Table<'t>,
         findings: Vec<Finding>,
     ) -> Result<Status, Failure> {
-        let is_denied = self.args.deny && !findings.is_empty() && status == Status::Done;
         let report = Report {
             analysis: self.subject.analysis,
             program: self.subject.model.program(),
-            is_complete: status == Status::Done,
+            is_stopped: status == Status::Stopped,
+            skipped: &self.skipped,
             stats: Stats { findings: findings.len(), ..self.stats },
             facts,
             findings,
         };
-        to_stdout(|out| match self.args.format {
-            _ if self.args.summary => report.summary(out),
-            Format::Text => report.text(out),
-            Format::Json => report.json(out),
-            Format::Sarif => report.sarif(out),
-        })?;
-        Ok(if is_denied { Status::Denied } else { status })
+        to_stdout_with_head(|| self.style.head(&report), |out| self.style.write(&report, out))?;
+        if let Some(stop) = watchdog::cut_short().filter(|_| !report.is_stopped) {
+            run::warn_of(stop);
+        }
+        Ok(match report.is_complete() {
+            false => Status::Stopped,
+            true if self.args.deny && !report.findings.is_empty() => Status::Denied,
+            true => Status::Done,
+        })
     }
 }
 
@@ -207,7 +275,8 @@ impl Task for Analyze<'_> {
     }
 
     fn functional(mut self, analysis: Functional) -> Result<Status, Failure> {
-        self.run.warn_of_unused_limits(&self.subject.analysis.name());
+        // What these solvers hold halfway is wrong rather than partial, so a limit ends them outright.
+        watchdog::check();
         let model = self.subject.model;
         let facts = match analysis {
             Functional::Constants => {
@@ -246,6 +315,6 @@ impl Task for Analyze<'_> {
                 self.table(|selection| selection.side_effects(effects))
             }
         };
-        self.report(Status::Done, facts, Vec::new())
+        self.report(self.run.finish(None), facts, Vec::new())
     }
 }

@@ -14,6 +14,7 @@ use crate::names::ModelNames;
 use crate::output::to_file;
 use crate::run::{Run, RunArgs};
 use crate::subject::{Globals, Subject, SubjectArgs};
+use crate::terminal::tell;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -29,7 +30,12 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<Status, Failure> {
     let run = args.run.start();
     args.subject.files.refuse_to_overwrite(&args.output)?;
-    let subject = args.subject.prepare(args.subject.files.load()?, Globals::Needed)?;
+    let loaded = args.subject.files.load()?;
+    if !loaded.skipped.is_empty() {
+        tell("warning", "nothing is written, since the problem of a part would pass for the whole");
+        return Ok(Status::Stopped);
+    }
+    let subject = args.subject.prepare(loaded.program, Globals::Needed)?;
     clients::dispatch(&subject, Export { args, run, subject: &subject })
 }
 

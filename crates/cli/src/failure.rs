@@ -12,6 +12,7 @@ use crate::terminal::{Colour, printable, printable_source, tell};
 pub enum Status {
     Done = 0,
     Denied = 1,
+    /// The result is incomplete.
     Stopped = 3,
 }
 

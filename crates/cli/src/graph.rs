@@ -9,10 +9,13 @@ use ifds_ir::{CellProblem, CellValueProblem, OnCells};
 
 use crate::clients::{self, Functional, IfdsClient, Task, ValueFn};
 use crate::failure::{Failure, Status};
+use crate::load::{self, Loaded, Skipped};
 use crate::names::ModelNames;
 use crate::output::to_file;
 use crate::run::{Run, RunArgs};
 use crate::subject::{Globals, Subject, SubjectArgs};
+
+const SKIPPED: &str = "Files of the build were skipped, so this drawing is incomplete.";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -55,10 +58,11 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
         })?,
     };
     args.subject.files.refuse_to_overwrite(&args.output)?;
-    let subject = args.subject.prepare(args.subject.files.load()?, Globals::Needed)?;
+    let Loaded { program, skipped, .. } = args.subject.files.load()?;
+    let subject = args.subject.prepare(program, Globals::Needed)?;
     let procedures =
         subject.functions(&args.function)?.into_iter().map(ProcedureId::from).collect();
-    clients::dispatch(&subject, Graph { args, format, run, subject: &subject, procedures })
+    clients::dispatch(&subject, Graph { args, format, run, subject: &subject, procedures, skipped })
 }
 
 struct Graph<'a> {
@@ -67,6 +71,7 @@ struct Graph<'a> {
     run: Run<'a>,
     subject: &'a Subject,
     procedures: Vec<ProcedureId>,
+    skipped: Vec<Skipped>,
 }
 
 impl Graph<'_> {
@@ -79,11 +84,19 @@ impl Graph<'_> {
         let drawing = draw().map_err(|error| {
             Failure::new(format!("{error}; choose fewer functions with --function"))
         })?;
-        to_file(&self.args.output, |out| match self.format {
-            Format::Dot => write!(out, "{}", drawing.dot()),
-            Format::Html => write!(out, "{}", drawing.html()),
+        to_file(&self.args.output, |out| match (self.format, self.skipped.is_empty()) {
+            (Format::Dot, true) => write!(out, "{}", drawing.dot()),
+            (Format::Html, true) => write!(out, "{}", drawing.html()),
+            (Format::Dot, false) => {
+                let label = format!("{{\n  label=\"{SKIPPED}\"; labelloc=t;");
+                write!(out, "{}", drawing.dot().to_string().replacen('{', &label, 1))
+            }
+            (Format::Html, false) => {
+                let note = format!("<p class=\"incomplete\">{SKIPPED}</p>\n<main>");
+                write!(out, "{}", drawing.html().to_string().replacen("<main>", &note, 1))
+            }
         })?;
-        Ok(status)
+        Ok(load::status_with(&self.skipped, status))
     }
 }
 

@@ -80,7 +80,12 @@ pub fn too_large(limit: u64) -> io::Error {
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252.
-pub fn decode(mut bytes: Vec<u8>) -> Result<String, &'static str> {
+pub fn decode(bytes: Vec<u8>) -> Result<String, &'static str> {
+    let text = decode_even_if_empty(bytes)?;
+    if text.trim_start().is_empty() { Err("the file is empty") } else { Ok(text) }
+}
+
+pub fn decode_even_if_empty(mut bytes: Vec<u8>) -> Result<String, &'static str> {
     let (marked, mark) = Encoding::for_bom(&bytes).unzip();
     bytes.drain(..mark.unwrap_or(0));
     // All our formats begin with ASCII, so UTF-16 shows in the first two characters.
@@ -98,8 +103,6 @@ pub fn decode(mut bytes: Vec<u8>) -> Result<String, &'static str> {
     };
     if text.contains('\0') {
         Err("not a text file")
-    } else if text.trim_start().is_empty() {
-        Err("the file is empty")
     } else {
         // Lines that end in CR alone would all be one, and a comment would swallow the rest.
         Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
@@ -107,7 +110,7 @@ pub fn decode(mut bytes: Vec<u8>) -> Result<String, &'static str> {
 }
 
 /// Keeps what is valid UTF-8 and reads the other bytes as Windows-1252.
-fn mend(bytes: &[u8]) -> String {
+pub fn mend(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());

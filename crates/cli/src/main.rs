@@ -4,6 +4,7 @@ mod allocator;
 mod analysis;
 mod analyze;
 mod clients;
+mod digest;
 mod effect_rows;
 mod export;
 mod failure;
@@ -26,6 +27,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::failure::{Failure, Status};
+use crate::run::watchdog::{self, Stage};
 
 #[global_allocator]
 static ALLOCATOR: allocator::BySize = allocator::BySize;
@@ -38,8 +40,7 @@ struct Cli {
     command: Command,
 }
 
-const EXIT_STATUS: &str =
-    "Exit status: 0 done, 1 findings under --deny, 2 bad input or usage, 3 stopped by a limit.";
+const EXIT_STATUS: &str = "Exit status: 0 done, 1 findings under --deny, 2 bad input or usage, 3 stopped by a limit or otherwise incomplete.";
 
 #[derive(Subcommand)]
 enum Command {
@@ -50,7 +51,7 @@ enum Command {
     /// Write a forward IFDS analysis of a program as a JSON problem file
     Export(export::Args),
     /// Print a program in the normalised IR that the analyses see
-    Ir(load::LoadArgs),
+    Ir(IrArgs),
     /// Solve an IFDS problem given as a JSON problem file
     Solve(solve::Args),
     /// Print a completion script for a shell
@@ -58,6 +59,14 @@ enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+#[derive(clap::Args)]
+struct IrArgs {
+    #[command(flatten)]
+    files: load::LoadArgs,
+    #[command(flatten)]
+    run: run::RunArgs,
 }
 
 fn main() -> ExitCode {
@@ -73,6 +82,7 @@ fn main() -> ExitCode {
             output::to_stdout(|out| out.write_all(&script)).map(|()| Status::Done)
         }
     };
+    watchdog::enter(Stage::Delivering);
     ExitCode::from(match result {
         Ok(status) => status as u8,
         Err(failure) => {
@@ -82,10 +92,13 @@ fn main() -> ExitCode {
     })
 }
 
-fn print_ir(args: &load::LoadArgs) -> Result<Status, Failure> {
-    let text = args.load()?.to_string();
+fn print_ir(args: &IrArgs) -> Result<Status, Failure> {
+    args.run.start();
+    let loaded = args.files.load()?;
+    let text = loaded.program.to_string();
+    watchdog::check();
     output::to_stdout(|out| {
         text.lines().try_for_each(|line| writeln!(out, "{}", terminal::printable(line)))
     })?;
-    Ok(Status::Done)
+    Ok(load::status_with(&loaded.skipped, Status::Done))
 }

@@ -1,26 +1,32 @@
 //! From the files on the command line to a program.
 
+mod cache;
+mod clang;
 mod database;
+mod link;
+mod notices;
 mod teal;
 mod tools;
 mod unit;
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use ifds_ir::Program;
-use rayon::prelude::*;
 
-use self::tools::Tools;
+use self::cache::CacheArgs;
+use self::clang::Clang;
+use self::notices::Notices;
+pub use self::unit::Skipped;
 use self::unit::{Language, Unit, extension, language_of};
-use crate::failure::Failure;
+use crate::failure::{Failure, Status};
 use crate::input;
 use crate::terminal::tell;
 
 #[derive(clap::Args)]
 pub struct LoadArgs {
-    /// Teal, LLVM IR (.ll, .bc), C or C++ files, a compile_commands.json, or - for standard input
+    /// Teal, LLVM IR (.ll, .bc), C or C++ files, a compile_commands.json or its directory, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The language of standard input, and of files whose extension does not tell
@@ -32,25 +38,43 @@ pub struct LoadArgs {
     /// The compiler for C and C++ [default: clang, or the newest clang-N]
     #[arg(long, value_name = "PROGRAM", help_heading = "Input")]
     clang: Option<PathBuf>,
+    #[command(flatten)]
+    cache: CacheArgs,
     /// More flags for clang
     #[arg(last = true, value_name = "CLANG_FLAGS")]
     clang_flags: Vec<OsString>,
 }
 
+pub struct Loaded {
+    pub program: Program,
+    /// The files of a build that the program lacks.
+    pub skipped: Vec<Skipped>,
+    /// The top of the sources, if a build system has recorded that.
+    pub source_directory: Option<PathBuf>,
+}
+
+/// The status of a command that would end with `status` if it had `skipped` no file.
+pub fn status_with(skipped: &[Skipped], status: Status) -> Status {
+    if skipped.is_empty() { status } else { Status::Stopped }
+}
+
 impl LoadArgs {
-    pub fn load(&self) -> Result<Program, Failure> {
+    pub fn load(&self) -> Result<Loaded, Failure> {
         let _span = tracing::info_span!("load").entered();
-        let (mut units, mut seen) = (Vec::new(), HashSet::new());
+        let (mut units, mut notices, mut source_directory) = (Vec::new(), Notices::default(), None);
         for path in &self.files {
-            match extension(path).to_lowercase().as_str() {
-                "json" => units.extend(database::read(path)?),
-                _ => units.push(self.unit(path)?),
+            match database_at(path) {
+                Some(path) => {
+                    let database = database::read(&path, &mut notices)?;
+                    units.extend(database.units);
+                    source_directory = source_directory.or(database.source_directory);
+                }
+                None => units.push(self.unit(path)?),
             }
         }
-        units.retain(|unit| seen.insert(unit.path.canonicalize().unwrap_or(unit.path.clone())));
         let (teal, llvm): (Vec<_>, Vec<_>) =
-            units.into_iter().partition(|unit| unit.language == Language::Teal);
-        match (teal.first(), llvm.first()) {
+            without_repeats(units).into_iter().partition(|unit| unit.language == Language::Teal);
+        let program = match (teal.first(), llvm.first()) {
             (Some(one), Some(other)) => {
                 let other = input::name(&other.path);
                 Err(Failure::at(
@@ -59,8 +83,10 @@ impl LoadArgs {
                 ))
             }
             (Some(_), None) => teal::compile(teal, &self.import_path),
-            (None, _) => self.link(llvm),
-        }
+            (None, _) => self.link(llvm, &mut notices),
+        };
+        let skipped = notices.tell();
+        Ok(Loaded { program: program?, skipped, source_directory })
     }
 
     /// How messages name the whole program.
@@ -70,7 +96,8 @@ impl LoadArgs {
 
     pub fn refuse_to_overwrite(&self, output: &Path) -> Result<(), Failure> {
         let is_input = output.canonicalize().is_ok_and(|output| {
-            self.files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == output))
+            let mut files = self.files.iter().map(|file| database_at(file).unwrap_or(file.clone()));
+            files.any(|file| file.canonicalize().is_ok_and(|file| file == output))
         });
         if is_input {
             Err(Failure::at(output.display(), "the output would replace an input"))
@@ -85,41 +112,63 @@ impl LoadArgs {
         let Some(language) = language else {
             let cause = match path.metadata() {
                 Err(error) => error.to_string(),
-                Ok(metadata) if metadata.is_dir() => "this is a directory; name the files in it".into(),
+                Ok(metadata) if metadata.is_dir() => "this directory has no compile_commands.json; name the files in it, or a build directory of Meson or of `cmake -DCMAKE_EXPORT_COMPILE_COMMANDS=ON`".into(),
                 _ if extension(path) == "rs" => "Rust is read as IR: run `rustc -g --emit=llvm-ir` and pass the .ll file".into(),
                 _ => "unknown kind of file; expected .teal, .ll, .bc, C or C++, or else give --language".into(),
             };
             return Err(Failure::at(input::name(path), cause));
         };
-        Ok(Unit { path: path.into(), language, bytes, flags: Vec::new() })
+        Ok(Unit { path: path.into(), language, bytes, build: None })
     }
 
-    fn link(&self, units: Vec<Unit>) -> Result<Program, Failure> {
-        let tools = Tools::new(self.clang.as_deref(), &self.clang_flags);
-        let texts = units.into_par_iter().map(|mut unit| {
-            let (name, bytes) = (
-                input::name(&unit.path),
-                unit.bytes.take().map_or_else(|| input::read_bytes(&unit.path), Ok)?,
-            );
-            let bytes = match unit.language {
-                Language::Llvm if is_bitcode(&bytes) => tools.disassemble(&name, &bytes)?,
-                Language::Llvm => bytes,
-                _ => tools.compile(&unit, bytes)?,
-            };
-            let text = input::decode(bytes).map_err(|cause| Failure::at(&name, cause))?;
-            Ok((name, text))
-        });
-        let texts = texts.collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>, Failure>>()?;
-        let modules =
-            Vec::from_iter(texts.iter().map(|(name, text)| ifds_llvm::Module::new(name, text)));
-        let linked = ifds_llvm::read(&modules).map_err(Failure::new)?;
+    fn link(&self, units: Vec<Unit>, notices: &mut Notices) -> Result<Program, Failure> {
+        let cache =
+            units.iter().any(|unit| unit.build.is_some()).then(|| self.cache.open()).flatten();
+        let clang = Clang::new(self.clang.as_deref(), &self.clang_flags, cache.as_ref());
+        let texts = link::translate(units, &clang, notices);
+        drop(clang);
+        if let Some(cache) = cache {
+            cache.trim();
+        }
+        let Some(linked) = link::link(&texts?, notices)? else {
+            return Err(Failure::at(self.name(), "none of its files can be compiled"));
+        };
         linked.warnings.iter().for_each(|warning| tell("warning", warning));
         Ok(linked.program)
     }
 }
 
-fn is_bitcode(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"BC\xc0\xde") || bytes.starts_with(b"\xde\xc0\x17\x0b")
+/// The compilation database that `path` stands for, if any.
+fn database_at(path: &Path) -> Option<PathBuf> {
+    if path != "-" && path.is_dir() {
+        return Some(path.join(database::FILE_NAME)).filter(|path| path.exists());
+    }
+    extension(path).eq_ignore_ascii_case("json").then(|| path.into())
+}
+
+/// Keeps a file once for each way in which builds compile it, or once if it is named.
+fn without_repeats(units: Vec<Unit>) -> Vec<Unit> {
+    let (mut kept, mut by_path) = (Vec::<Unit>::new(), HashMap::<_, Vec<usize>>::new());
+    for unit in units {
+        let earlier =
+            by_path.entry(unit.path.canonicalize().unwrap_or(unit.path.clone())).or_default();
+        let is_same = |other: &Unit| match (&unit.build, &other.build) {
+            (Some(own), Some(its)) => unit.language == other.language && own.recipe == its.recipe,
+            _ => true,
+        };
+        match earlier.iter().find(|&&index| is_same(&kept[index])) {
+            Some(&index) => {
+                if let Some((first, again)) = kept[index].build.as_mut().zip(unit.build) {
+                    first.target.take_if(|target| Some(&*target) != again.target.as_ref());
+                }
+            }
+            None => {
+                earlier.push(kept.len());
+                kept.push(unit);
+            }
+        }
+    }
+    kept
 }
 
 /// Tells a language by the words that begin its lines.

@@ -1,10 +1,11 @@
 //! One input file and its language.
 
 use std::borrow::Cow;
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+use super::clang::Recipe;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, clap::ValueEnum)]
 pub enum Language {
     Teal,
     /// LLVM IR, as text or bitcode
@@ -20,7 +21,21 @@ pub struct Unit {
     pub language: Language,
     /// Standard input can be read only once.
     pub bytes: Option<Vec<u8>>,
-    pub flags: Vec<OsString>,
+    /// How a compilation database has it built, unless it was named on the command line.
+    pub build: Option<Build>,
+}
+
+pub struct Build {
+    pub recipe: Recipe,
+    /// The program or library that it is built for, if there is just one and that is known.
+    pub target: Option<String>,
+}
+
+/// A file of a build that the program lacks.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+pub struct Skipped {
+    pub file: String,
+    pub reason: String,
 }
 
 pub fn extension(path: &Path) -> Cow<'_, str> {
@@ -28,11 +43,14 @@ pub fn extension(path: &Path) -> Cow<'_, str> {
 }
 
 pub fn language_of(path: &Path) -> Option<Language> {
-    Some(match extension(path).to_lowercase().as_str() {
+    let extension = extension(path);
+    Some(match extension.to_lowercase().as_str() {
         "teal" => Language::Teal,
         "ll" | "bc" => Language::Llvm,
+        "c" if extension == "C" => Language::Cpp,
         "c" | "i" => Language::C,
         "cc" | "cpp" | "cxx" | "c++" | "cp" | "ii" => Language::Cpp,
+        "cppm" | "ccm" | "cxxm" | "c++m" | "ixx" => Language::Cpp,
         _ => return None,
     })
 }

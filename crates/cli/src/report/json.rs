@@ -31,12 +31,18 @@ struct Step<'a> {
 }
 
 impl Report<'_> {
+    /// What follows the head in a summary.
     pub fn summary(&self, out: &mut impl Write) -> io::Result<()> {
-        self.write_head(out)?;
+        if !self.skipped.is_empty() {
+            write!(out, " \"skipped\": ")?;
+            write_json(out, &self.skipped)?;
+            write!(out, ",")?;
+        }
         write!(out, " ")?;
         self.write_stats(out)
     }
 
+    /// What follows the head.
     pub fn json(&self, out: &mut impl Write) -> io::Result<()> {
         let program = self.program;
         let step = |position: Option<Position>, message| match position {
@@ -46,7 +52,7 @@ impl Report<'_> {
             None => Step { file: "", line: 0, column: 0, message },
         };
         let findings = self.findings.iter().map(|finding| Finding {
-            rule: self.analysis.rule().unwrap_or_default().0,
+            rule: self.analysis.rule().unwrap_or_default().id,
             function: &program[finding.function].name,
             variable: &finding.variable,
             place: step(finding.position, &finding.message),
@@ -57,7 +63,9 @@ impl Report<'_> {
                 .map(|note| step(Some(note.position), &note.message))
                 .collect(),
         });
-        self.write_head(out)?;
+        if !self.skipped.is_empty() {
+            write_list(out, "skipped", self.skipped.iter())?;
+        }
         self.write_facts(out)?;
         write_list(out, "findings", findings)?;
         write!(out, "\n ")?;
@@ -67,7 +75,7 @@ impl Report<'_> {
     fn write_facts(&self, out: &mut impl Write) -> io::Result<()> {
         write!(out, "\n \"facts\": [")?;
         let (program, mut is_first) = (self.program, true);
-        self.facts.print(
+        self.print_facts(
             |function, lines| render_facts(program, function, lines),
             |_, text| match &*text? {
                 [_comma, rest @ ..] if std::mem::take(&mut is_first) => out.write_all(rest),
@@ -77,13 +85,9 @@ impl Report<'_> {
         write!(out, "],")
     }
 
-    fn write_head(&self, out: &mut impl Write) -> io::Result<()> {
-        write!(
-            out,
-            r#"{{"analysis": "{}", "complete": {},"#,
-            self.analysis.name(),
-            self.is_complete
-        )
+    /// How the JSON and the summary begin.
+    pub fn json_head(&self) -> String {
+        format!(r#"{{"analysis": "{}", "complete": {},"#, self.analysis.name(), self.is_complete())
     }
 
     fn write_stats(&self, out: &mut impl Write) -> io::Result<()> {

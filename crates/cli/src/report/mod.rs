@@ -7,17 +7,24 @@ mod sources;
 mod text;
 
 use std::collections::HashMap;
+use std::io;
 
 use ifds_ir::{FunctionId, Note, Position, Program};
 use serde::Serialize;
 
+pub use self::sarif::RootHints;
+pub use self::sources::files_with_code;
 use crate::analysis::Analysis;
-use crate::rows::Table;
+use crate::load::Skipped;
+use crate::rows::{Lines, Table};
+use crate::run::watchdog;
 
 pub struct Report<'a> {
     pub analysis: Analysis,
     pub program: &'a Program,
-    pub is_complete: bool,
+    /// Whether a limit or Ctrl-C stopped the analysis.
+    pub is_stopped: bool,
+    pub skipped: &'a [Skipped],
     pub facts: Table<'a>,
     pub findings: Vec<Finding>,
     pub stats: Stats,
@@ -43,8 +50,40 @@ pub struct Stats {
     pub merged_functions: Option<usize>,
 }
 
-const INCOMPLETE: &str =
+const STOPPED: &str =
     "The run was stopped: facts and findings may be missing, and values are not final.";
+
+impl<'a> Report<'a> {
+    /// It may turn false while the facts are printed, so it is asked after them.
+    pub fn is_complete(&self) -> bool {
+        !self.was_stopped() && self.skipped.is_empty()
+    }
+
+    fn was_stopped(&self) -> bool {
+        self.is_stopped || watchdog::cut_short().is_some()
+    }
+
+    /// As [`Table::print`], but only for as long as the limits allow.
+    fn print_facts<T: Send>(
+        &self,
+        render: impl Fn(FunctionId, Lines<'a>) -> T + Sync,
+        mut print: impl FnMut(FunctionId, T) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let printed = self.facts.print(
+            |function, lines| {
+                render(function, Box::new(lines.take_while(|_| !watchdog::must_hurry())))
+            },
+            |function, rendered| match watchdog::must_hurry() {
+                true => Err(io::ErrorKind::TimedOut.into()),
+                false => print(function, rendered),
+            },
+        );
+        match printed {
+            Err(error) if error.kind() == io::ErrorKind::TimedOut && self.was_stopped() => Ok(()),
+            printed => printed,
+        }
+    }
+}
 
 /// Where many findings have one cause, keeps the one that is nearest to it, and counts the others.
 pub fn fold_by_cause(mut findings: Vec<Finding>) -> Vec<Finding> {

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use anstyle::{AnsiColor, Style};
 
 use super::sources::Sources;
-use super::{INCOMPLETE, Report, snippet};
+use super::{Report, STOPPED, snippet};
 use crate::rows::{LineRows, Row};
 use crate::terminal::{Colour, printable, printable_source};
 use crate::value::Value;
@@ -16,6 +16,8 @@ const WIDEST_SOURCE: usize = 64;
 /// Up to so many lines with no code are shown between two with code.
 const LONGEST_GAP: u32 = 8;
 
+const SKIPPED: &str = "The result is incomplete, since these files were skipped:";
+
 const HEADING: Style = Style::new().bold();
 const FAINT: Style = Style::new().dimmed();
 const FACT: Style = AnsiColor::Green.on_default();
@@ -24,7 +26,7 @@ impl Report<'_> {
     pub fn text(&self, out: &mut impl Write) -> io::Result<()> {
         let (colour, mut sources) = (Colour::of(&io::stdout()), Sources::new(self.program));
         let mut separator = "";
-        self.facts.print(
+        self.print_facts(
             |_, lines| Vec::from_iter(lines),
             |function, lines| {
                 for lines in lines.chunk_by(|a, b| a.file == b.file) {
@@ -44,12 +46,12 @@ impl Report<'_> {
                 Ok(())
             },
         )?;
-        if let Some((rule, _)) = self.analysis.rule() {
+        if let Some(rule) = self.analysis.rule() {
             for finding in &self.findings {
                 writeln!(
                     out,
                     "{separator}{}",
-                    snippet::finding(finding, rule, self.program, &mut sources, colour)
+                    snippet::finding(finding, rule.id, self.program, &mut sources, colour)
                 )?;
                 separator = "\n";
             }
@@ -59,7 +61,13 @@ impl Report<'_> {
                 count => writeln!(out, "\n{count} findings"),
             }?;
         }
-        if self.is_complete { Ok(()) } else { writeln!(out, "\n{INCOMPLETE}") }
+        if !self.skipped.is_empty() {
+            writeln!(out, "\n{SKIPPED}")?;
+        }
+        for skipped in self.skipped {
+            writeln!(out, "  {}: {}", printable(&skipped.file), printable(&skipped.reason))?;
+        }
+        if self.was_stopped() { writeln!(out, "\n{STOPPED}") } else { Ok(()) }
     }
 
     fn listing(

@@ -3,6 +3,7 @@
 mod questions;
 mod results;
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ use ifds_problem_file::{Difference, ProblemFile, Revision, SummaryFile};
 use self::results::{Report, Results};
 use crate::failure::{Failure, Status};
 use crate::output::{milliseconds, to_file, to_stdout};
+use crate::run::watchdog::{self, Counted, Stage};
 use crate::terminal::tell;
 use crate::{input, run};
 
@@ -63,7 +65,9 @@ struct Job<'a> {
 
 pub fn run(args: &Args) -> Result<Status, Failure> {
     args.check_output()?;
-    let (run, started) = (args.run.start(), Instant::now());
+    let (run, started) = (args.run.start_counting(Counted::Tables), Instant::now());
+    let no_result = args.no_result();
+    watchdog::set_last_words(move |out| writeln!(out, "{no_result}"));
     let stored =
         args.summaries.iter().map(|path| read_summaries(path)).collect::<Result<Vec<_>, _>>()?;
     let loading = started.elapsed();
@@ -75,6 +79,7 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
             job.print(args, job.report(args))?;
             is_complete &= Results(&job.solver).is_complete();
         }
+        watchdog::enter(Stage::Preparing);
         job = match stored.is_empty() {
             true => job.update(next)?,
             false => {
@@ -94,6 +99,18 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
 }
 
 impl Args {
+    /// What is printed if a limit ends the run before there is a result.
+    fn no_result(&self) -> &'static str {
+        match self.format {
+            _ if self.query.is_some() => r#"{"answers": [], "solve_ms": 0.0, "complete": false}"#,
+            _ if self.summary => {
+                r#"{"pairs": 0, "digest": "0000000000000000", "solve_ms": 0.0, "complete": false}"#
+            }
+            Format::Json => r#"{"facts_at": {}, "complete": false}"#,
+            Format::Text => "The run was stopped before there was a result.",
+        }
+    }
+
     fn check_output(&self) -> Result<(), Failure> {
         let Some(output) = &self.save_summaries else { return Ok(()) };
         let mut inputs = [&self.file].into_iter().chain(&self.then).chain(&self.query);
@@ -205,6 +222,8 @@ impl<'a> Job<'a> {
     fn answer(mut self, path: &Path, args: &Args) -> Result<Status, Failure> {
         let questions = questions::read(path, self.solver.problem())?;
         let (mut answers, mut stopped, threads) = (Vec::new(), None, self.run.threads);
+        let open = vec![None; questions.len()];
+        watchdog::set_last_words(move |out| questions::print(out, &open, 0.0));
         let mut options = self.run.options();
         for (node, fact) in questions {
             options = self.run.with_time_left(options);

@@ -1,14 +1,21 @@
 //! The flags that limit and watch a run.
 
+pub mod leftovers;
+mod memory;
+pub mod progress;
+pub mod quantity;
+mod signals;
+pub mod watchdog;
+
 use std::io::IsTerminal;
 use std::num::NonZeroUsize;
-use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use ifds::{Canceller, Counts, Options, Stop};
-use indicatif::{ProgressBar, ProgressStyle};
+use ifds::{Counts, Options, Stop};
 use tracing_subscriber::fmt::format::FmtSpan;
 
+use self::quantity::{parse_duration, parse_size};
+use self::watchdog::{Counted, Limits, Stage};
 use crate::failure::Status;
 use crate::terminal::tell;
 
@@ -20,10 +27,10 @@ pub struct RunArgs {
     /// Number of threads [default: all cores]
     #[arg(long, value_name = "N", value_parser = parse_threads)]
     threads: Option<NonZeroUsize>,
-    /// Stop solving this long after the start, as in 90, 1.5s, 200ms, 5m or 2h
+    /// Stop this long after the start, as in 90, 1.5s, 200ms, 5m or 2h
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     timeout: Option<Duration>,
-    /// Stop when the solver's tables reach this size, as in 512M or 4G
+    /// Stop when the run takes this much memory (for solve: the solver's tables), as in 512M or 4G
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_memory: Option<usize>,
     /// Show the time of each phase and the costliest procedures
@@ -38,14 +45,16 @@ pub struct RunArgs {
 pub struct Run<'a> {
     args: &'a RunArgs,
     started: Instant,
-    canceller: Canceller,
     pub threads: NonZeroUsize,
 }
 
-static PROGRESS_BAR: OnceLock<ProgressBar> = OnceLock::new();
-
 impl RunArgs {
     pub fn start(&self) -> Run<'_> {
+        self.start_counting(Counted::Process)
+    }
+
+    pub fn start_counting(&self, counted: Counted) -> Run<'_> {
+        let started = Instant::now();
         if self.verbose {
             let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
             log.with_timer(tracing_subscriber::fmt::time::uptime())
@@ -60,21 +69,19 @@ impl RunArgs {
             .num_threads(threads.get())
             .use_current_thread()
             .build_global();
-        Run { args: self, started: Instant::now(), canceller: Canceller::new(), threads }
+        signals::listen();
+        let Self { timeout, max_memory, .. } = *self;
+        watchdog::start(Limits { started, timeout, max_memory, counted });
+        Run { args: self, started, threads }
     }
 }
 
 impl Run<'_> {
     /// The solver's options. From here on the first Ctrl-C stops the solver, and a second the program.
     pub fn options(&self) -> Options {
-        let canceller = self.canceller.clone();
-        let mut options = Options::new().canceller(canceller.clone());
-        // Without the handler Ctrl-C still ends the program.
-        let _ = ctrlc::set_handler(move || match canceller.is_cancelled() {
-            false => canceller.cancel(),
-            true => std::process::exit(130),
-        });
-        options = self.with_time_left(options);
+        watchdog::enter(Stage::Solving);
+        let mut options =
+            self.with_time_left(Options::new().canceller(watchdog::canceller().clone()));
         if let Some(bytes) = self.args.max_memory {
             options = options.max_memory(bytes);
         }
@@ -82,7 +89,7 @@ impl Run<'_> {
             options = options.shuffle(seed);
         }
         if std::io::stderr().is_terminal() && !self.args.verbose {
-            options = options.on_progress(show_progress);
+            options = options.on_progress(progress::solving);
         }
         options
     }
@@ -95,23 +102,11 @@ impl Run<'_> {
 
     /// Clears the progress bar, and warns if the solver was stopped.
     pub fn finish(&self, stopped: Option<Stop>) -> Status {
-        // There is no solver left to stop, so the next Ctrl-C ends the program.
-        self.canceller.cancel();
-        PROGRESS_BAR.get().inspect(|bar| bar.finish_and_clear());
+        watchdog::enter(Stage::Reporting);
+        progress::clear();
         let Some(stop) = stopped else { return Status::Done };
-        tell("warning", format!("{stop}; the results are incomplete"));
+        warn_of(watchdog::cause_of(stop));
         Status::Stopped
-    }
-
-    pub fn warn_of_unused_limits(&self, analysis: &str) {
-        if self.args.timeout.is_some() || self.args.max_memory.is_some() {
-            tell(
-                "warning",
-                format!(
-                    "--timeout and --max-memory limit IFDS and IDE analyses; {analysis} runs to its end"
-                ),
-            );
-        }
     }
 
     /// Under `-v`, lists the procedures with the most block visits.
@@ -129,49 +124,11 @@ impl Run<'_> {
     }
 }
 
-fn show_progress(progress: &ifds::Progress) {
-    if progress.elapsed < Duration::from_millis(250) {
-        return;
-    }
-    let bar = PROGRESS_BAR.get_or_init(|| {
-        let style = ProgressStyle::with_template("solving {bar:24} {pos}/{len} settled, {msg}");
-        ProgressBar::new(0).with_style(style.expect("the template is valid"))
-    });
-    bar.set_length(progress.procedures as u64);
-    bar.set_position(progress.procedures.saturating_sub(progress.pending_procedures) as u64);
-    let (steps, mebibytes, elapsed) = (progress.steps, progress.memory >> 20, progress.elapsed);
-    bar.set_message(format!("{steps} steps, {mebibytes} MiB, {elapsed:.1?}"));
+pub fn warn_of(stop: Stop) {
+    tell("warning", format!("{stop}; the results are incomplete"));
 }
 
 fn parse_threads(text: &str) -> Result<NonZeroUsize, String> {
     let threads = text.parse::<NonZeroUsize>().ok().filter(|n| n.get() <= MOST_THREADS);
     threads.ok_or_else(|| format!("expected a number from 1 to {MOST_THREADS}"))
-}
-
-/// Splits `1.5s` into its number and its unit in lower case.
-fn quantity(text: &str) -> Option<(f64, String)> {
-    let (number, unit) =
-        text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
-    Some((number.trim().parse().ok().filter(|&n: &f64| n >= 0.0)?, unit.to_lowercase()))
-}
-
-fn parse_duration(text: &str) -> Result<Duration, &'static str> {
-    let seconds = quantity(text).and_then(|(number, unit)| match &*unit {
-        "ms" => Some(number / 1000.0),
-        "" | "s" => Some(number),
-        "m" | "min" => Some(number * 60.0),
-        "h" => Some(number * 3600.0),
-        _ => None,
-    });
-    let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.ok_or("expected a time such as 90, 1.5s, 200ms, 5m or 2h")
-}
-
-fn parse_size(text: &str) -> Result<usize, &'static str> {
-    let bytes = quantity(text).and_then(|(number, unit)| {
-        let prefix = unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(&unit);
-        let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix)?;
-        Some((number * 1024_f64.powi(power as i32)) as usize)
-    });
-    bytes.ok_or("expected a size such as 512M or 4G")
 }
