@@ -7,7 +7,7 @@ use ifds_ir::{Note, Position, Program};
 
 use super::Finding;
 use super::sources::Sources;
-use crate::terminal::{Colour, printable, printable_source};
+use crate::terminal::{Colour, printable};
 
 /// A longer trace is shown by its two ends.
 const MOST_NOTES: usize = 24;
@@ -77,6 +77,11 @@ pub fn finding(
     colour.render(group.elements((!hidden.is_empty()).then(|| Level::NOTE.message(more))))
 }
 
+/// Tabs stay, since the renderer widens them itself and counts each as one column.
+fn shown(source: &str) -> String {
+    Vec::from_iter(source.split('\t').map(printable)).join("\t")
+}
+
 /// The lines of `labels`, which are sorted, or `None` if the source is not at hand.
 fn annotated<'a>(
     labels: &[Label],
@@ -86,14 +91,14 @@ fn annotated<'a>(
     let (mut text, mut starts) = (String::new(), BTreeMap::new());
     for number in first.line..=last.line {
         starts.insert(number, text.len());
-        text = text + &printable_source(sources.line(first.file, number)?) + "\n";
+        text = text + &shown(sources.line(first.file, number)?) + "\n";
     }
     let mut snippet = Snippet::source(text).line_start(first.line as usize);
     for label in labels {
         let (before, rest) = sources.split(label.position)?;
         let word = rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len());
-        let start = starts[&label.position.line] + printable_source(before).len();
-        let length = printable_source(&rest[..rest.ceil_char_boundary(word.max(1))]).len();
+        let start = starts[&label.position.line] + shown(before).len();
+        let length = shown(&rest[..rest.ceil_char_boundary(word.max(1))]).len();
         snippet =
             snippet.annotation(label.kind.span(start..start + length).label(label.text.clone()));
     }

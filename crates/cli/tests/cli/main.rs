@@ -1,6 +1,9 @@
 //! The `ifds` command, as its users run it.
 
+mod build_flags;
+mod builds;
 mod c_cases;
+mod cache;
 mod claims;
 mod clients;
 mod control;
@@ -9,12 +12,15 @@ mod executed;
 mod files;
 mod findings;
 mod imports;
+mod limits;
 mod malformed;
 mod problem_file;
 mod programs;
+mod project;
 mod random_file;
 mod random_teal;
 mod reuse;
 mod samples;
+mod sarif;
 mod support;
 mod teal_cases;

@@ -38,6 +38,8 @@ impl Output {
 pub fn command(directory: &Path, arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_ifds"));
     command.current_dir(directory).args(arguments).env_remove("CLICOLOR_FORCE");
+    // The user's cache is not ours to fill.
+    command.env("IFDS_NO_CACHE", "1").env_remove("IFDS_CACHE_DIR").env_remove("IFDS_CACHE_SIZE");
     command
 }
 
