@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use ifds_ir::Program;
-use ifds_llvm::{Linked, Module};
+use ifds_llvm::{Linked, Module, read_build};
 use rayon::prelude::*;
 
 use super::clang::{Clang, Compiled, Fault};
@@ -131,11 +131,10 @@ pub fn link(texts: &[Text], notices: &mut Notices) -> Result<Option<Linked>, Fai
     Ok(Some(linked))
 }
 
-use ifds_llvm::read as read_build;
-
 impl Text {
     fn module(&self) -> Module<'_> {
-        Module::new(&self.name, &self.ir)
+        let module = Module::new(&self.name, &self.ir);
+        self.target.as_deref().map_or(module, |target| module.target(target))
     }
 }
 
