@@ -212,7 +212,11 @@ impl Analyze<'_> {
             message: finding.message,
             folded: 0,
         });
-        if folds { report::fold_by_cause(described.collect()) } else { described.collect() }
+        if folds {
+            report::fold_by_cause(program, described.collect())
+        } else {
+            described.collect()
+        }
     }
 
     fn report<'t>(

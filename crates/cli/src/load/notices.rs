@@ -42,7 +42,7 @@ impl Notices {
     pub fn tell(&mut self) -> Vec<Skipped> {
         let Self { warnings, dropped, refused, skipped } = std::mem::take(self);
         warnings.iter().for_each(|warning| tell("warning", warning));
-        for (flags, fate) in [(dropped, "is not followed"), (refused, "is refused by clang")] {
+        for (flags, fate) in [(dropped, "is not followed"), (refused, "is not taken by clang")] {
             for (flag, files) in flags {
                 let first = files.first().map_or("", String::as_str);
                 let files = match files.len() {

@@ -86,12 +86,14 @@ impl<'a> Report<'a> {
 }
 
 /// Where many findings have one cause, keeps the one that is nearest to it, and counts the others.
-pub fn fold_by_cause(mut findings: Vec<Finding>) -> Vec<Finding> {
+pub fn fold_by_cause(program: &Program, mut findings: Vec<Finding>) -> Vec<Finding> {
     const MOST_APART: usize = 3;
     let mut by_cause = HashMap::<_, Vec<usize>>::new();
     for (index, finding) in findings.iter().enumerate() {
         if let [cause, _, ..] = &finding.trace[..] {
-            by_cause.entry(cause.position).or_default().push(index);
+            // A file that is included by several paths has several ids.
+            let Position { file, line, column } = cause.position;
+            by_cause.entry((&program[file].name, line, column)).or_default().push(index);
         }
     }
     let mut is_kept = vec![true; findings.len()];

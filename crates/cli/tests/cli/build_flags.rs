@@ -129,11 +129,20 @@ fn each_flag_that_is_left_out_gets_one_warning() {
             ("gcc -fsingle-precision-constant -mno-such-thing -DA=1", "A", 1),
             ("gcc -fsingle-precision-constant -mno-such-thing -fshort-wchar", "sizeof(L'a')", 2),
             ("gcc -march=nothing -fexec-charset=ebcdic -funsigned-char", "(char)200", 200),
+            ("x86_64-linux-gnu-gcc -mfpu=neon $MORE -march=k8 -march=core2", "__SSSE3__", 1),
             ("cl.exe /nologo /D A=4 -DB=1 /J /MD", "A + B + (char)200", 205),
         ],
     );
-    let flags = ["-fsingle-precision", "-mno-such-thing", "-march=nothing", "-fexec-", "cl.exe"];
-    assert_eq!(flags.map(|flag| output.stderr.matches(flag).count()), [1; 5], "{}", output.stderr);
+    let flags = [
+        "-fsingle-precision",
+        "-mno-such-thing",
+        "-march=nothing",
+        "-fexec-",
+        "-mfpu",
+        "$MORE",
+        "cl.exe",
+    ];
+    assert_eq!(flags.map(|flag| output.stderr.matches(flag).count()), [1; 7], "{}", output.stderr);
     assert_eq!(output.stderr.lines().count(), flags.len(), "{}", output.stderr);
 }
 

@@ -28,6 +28,44 @@ fn a_file_is_kept_once_for_each_meaning() {
 }
 
 #[test]
+fn what_several_programs_share_is_reported_once() {
+    if lacks_clang() {
+        return;
+    }
+    let library = "int first(int *p) {\n  return *p;\n}\n";
+    let folder = Folder::with("lib/a.c", library)
+        .and("tool.c", "int first(int *); int main(void) { return first(0); }")
+        .and("tests/inside.c", "#include \"../lib/a.c\"\nint main(void) { return first(0); }")
+        .built_by(&[
+            "cc -o CMakeFiles/static.dir/a.o ../lib/a.c",
+            "cc -fPIC -o CMakeFiles/shared.dir/a.o ../lib/a.c",
+            "cc -o CMakeFiles/tool.dir/tool.o ../tool.c",
+            "cc -o CMakeFiles/inside.dir/inside.o ../tests/inside.c",
+        ]);
+    let output = folder.run("analyze may-be-null build --format json");
+    assert_eq!((output.status, places(&output.json())), (0, vec!["lib/a.c:2".into()]));
+}
+
+#[test]
+fn a_program_takes_the_definition_in_its_own_target() {
+    if lacks_clang() {
+        return;
+    }
+    let main = |name| format!("int id(void); int main(void) {{ int {name} = id(); }}");
+    let folder = Folder::with("id.c", "int id(void) { return ID; }")
+        .and("x.c", main("x"))
+        .and("y.c", main("y"))
+        .built_by(&[
+            "cc -DID=1 -o x/app.p/id.o ../id.c",
+            "cc -DID=2 -o y/app.p/id.o ../id.c",
+            "cc -o x/app.p/x.o ../x.c",
+            "cc -o y/app.p/y.o ../y.c",
+        ]);
+    let report = folder.run("analyze constants build --format json").json();
+    assert_eq!([constant(&report, "x"), constant(&report, "y")], [1, 2]);
+}
+
+#[test]
 fn languages_are_told_as_gcc_tells_them() {
     if lacks_clang() {
         return;

@@ -1,5 +1,6 @@
 //! Compiles C and C++ to LLVM IR.
 
+mod ignored;
 mod messages;
 mod recipe;
 mod scratch;
@@ -10,6 +11,7 @@ use std::process::{Command, Output};
 use std::sync::OnceLock;
 use std::time::SystemTime;
 
+use self::ignored::IgnoredFlags;
 use self::messages::Error;
 use self::recipe::as_operand;
 pub use self::recipe::{Recipe, Shim};
@@ -44,6 +46,7 @@ pub struct Clang<'a> {
     user_flags: &'a [OsString],
     cache: Option<&'a Cache>,
     scratch: OnceLock<Option<Scratch>>,
+    ignored: IgnoredFlags,
 }
 
 pub struct Compiled {
@@ -64,6 +67,7 @@ pub enum Fault {
 struct Attempt {
     output: Output,
     error: Option<Error>,
+    ignored: Vec<String>,
     /// Where clang listed the files that it read.
     dependencies: Option<PathBuf>,
 }
@@ -71,7 +75,13 @@ struct Attempt {
 impl<'a> Clang<'a> {
     pub fn new(program: Option<&Path>, flags: &'a [OsString], cache: Option<&'a Cache>) -> Self {
         let program = program.map_or_else(OnceLock::new, |path| Some(path.into()).into());
-        Self { program, user_flags: flags, cache, scratch: OnceLock::new() }
+        Self {
+            program,
+            user_flags: flags,
+            cache,
+            scratch: OnceLock::new(),
+            ignored: IgnoredFlags::default(),
+        }
     }
 
     /// Compiles a file that is named on the command line and holds `bytes`.
@@ -119,6 +129,7 @@ impl<'a> Clang<'a> {
             (recipe, last) = (recipe.without(&flag), next);
             refused.push(flag);
         }
+        refused.extend(last.ignored);
         tracing::info!(file = ?name, "compiled");
         let compiled = Compiled { ir: last.output.stdout, refused };
         if let (Some(slot), Some(list), Some(scratch)) = (slot, last.dependencies, self.scratch())
@@ -138,6 +149,7 @@ impl<'a> Clang<'a> {
         text: Option<&String>,
         is_for_cache: bool,
     ) -> Result<Attempt, Failure> {
+        let ignored = self.ignored.of(program, recipe);
         let mut command = Command::new(program);
         command.args(FLAGS).args(FLAGS_FOR_BUILDS).args(&recipe.implied);
         let dependencies = is_for_cache.then(|| self.scratch()).flatten().map(Scratch::new_name);
@@ -155,7 +167,7 @@ impl<'a> Clang<'a> {
         let input = self.add_source(&mut command, unit, text);
         let output = tools::run(&mut command, &input::name(&unit.path), input.as_bytes())?;
         let error = Error::first_in(&String::from_utf8_lossy(&output.stderr));
-        Ok(Attempt { output, error, dependencies })
+        Ok(Attempt { output, error, ignored, dependencies })
     }
 
     /// Ends `command` with the user's flags and the source, and returns its standard input. clang

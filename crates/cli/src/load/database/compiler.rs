@@ -68,8 +68,11 @@ const ARCHITECTURES: &[&str] = &[
     "v850",
 ];
 
-/// The standard that a compiler follows unless it is told another, from each version on.
-const STANDARDS: &[(Family, Language, &[(u32, &str)])] = &[
+/// Each holds from its version of a compiler on.
+type ByVersion = &'static [(u32, &'static str)];
+
+/// The standard that a compiler follows unless it is told another.
+const STANDARDS: &[(Family, Language, ByVersion)] = &[
     (Family::Gcc, Language::C, &[(0, "gnu89"), (5, "gnu11"), (8, "gnu17"), (15, "gnu2x")]),
     (
         Family::Gcc,

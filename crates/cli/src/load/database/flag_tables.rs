@@ -211,7 +211,6 @@ pub const KEPT_FEATURES: &[&str] = &[
     "strict-overflow",
     "strict-flex-arrays=*",
     "delete-null-pointer-checks",
-    "check-new",
     "finite-loops",
     "fast-math",
     "finite-math-only",

@@ -168,6 +168,9 @@ impl Sorter<'_> {
         let is_source = Path::new(word).file_name() == self.source.file_name();
         if is_source && self.flags.spelling.is_none() {
             self.flags.spelling = Some(word.into());
+        } else if word.starts_with(['$', '`']) {
+            // A shell would have put flags in its place.
+            self.flags.dropped.push(word.into());
         }
     }
 
