@@ -18,6 +18,7 @@ fn a_file_is_kept_once_for_each_meaning() {
             "cc -DNAME=n10 -DBITS=10 ../n.c",
             "cc -DNAME=n10 -DBITS=10 -Wall -o again.o ../n.c",
             "cc -DNAME=n10 -DBITS=10 -DUNUSED ../n.c",
+            "clang -cc1 -DNAME=n8 -DBITS=9 ../n.c",
             "cc ../main.c",
         ]);
     let report = folder.run("analyze constants build --format json").json();

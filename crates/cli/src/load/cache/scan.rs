@@ -3,6 +3,7 @@
 use memchr::memmem;
 
 const TIME_MACROS: [&str; 3] = ["__DATE__", "__TIME__", "__TIMESTAMP__"];
+const HAS_INCLUDE: &str = "__has_include";
 const LONGEST_NAME: usize = 255;
 
 #[derive(Default)]
@@ -51,11 +52,10 @@ impl Scan {
                 self.names.push(Name { text: text.into(), is_quoted });
             }
         }
-        let may_search = line.starts_with(b"include")
-            || line.starts_with(b"if") && memmem::find(line, b"__has_include").is_some();
-        let has_operand = line.contains(&b'(') && !line.starts_with(b"if defined")
-            || line.starts_with(b"include");
-        self.has_computed_name |= may_search && has_operand && self.names.len() == known;
+        let asks = |at: usize| line[at + HAS_INCLUDE.len()..].trim_ascii_start().starts_with(b"(");
+        let searches =
+            line.starts_with(b"include") || memmem::find_iter(line, HAS_INCLUDE).any(asks);
+        self.has_computed_name |= searches && self.names.len() == known;
     }
 }
 

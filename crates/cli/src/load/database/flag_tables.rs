@@ -367,6 +367,8 @@ pub const FEATURES_WITH_NO_BEARING: &[&str] = &[
     "track-macro-expansion*",
     "crash-diagnostics*",
     "permissive",
+    "constexpr-ops-limit=*",
+    "constexpr-loop-limit=*",
     "analyzer*",
     "syntax-only",
     "parse-all-comments",

@@ -11,6 +11,9 @@ use crate::load::unit::Language;
 /// Headers that come with gcc, and with clang only in another package or not at all.
 const GCC_HEADERS: [&str; 2] = ["omp.h", "quadmath.h"];
 
+/// gcc goes on 32 times as long as clang before it gives up on a constant expression.
+const GCC_CONSTEXPR_LIMIT: &str = "-fconstexpr-steps=33554432";
+
 /// The recipe for `source`. What cannot be followed is added to the dropped flags.
 pub fn recipe(compiler: &Compiler, flags: &mut Flags, source: &Path, language: Language) -> Recipe {
     // gcc ignores a standard of the other language.
@@ -38,6 +41,9 @@ fn add_defaults(recipe: &mut Recipe, compiler: &Compiler, flags: &Flags, languag
     }
     if compiler.version.is_some_and(|version| version < 10) && language == Language::C {
         implied.push("-fcommon".into());
+    }
+    if language == Language::Cpp {
+        implied.push(GCC_CONSTEXPR_LIMIT.into());
     }
     let year = flags.values("-std=").next_back().or(standard).and_then(|it| it.split_once("++"));
     if year.is_some_and(|(_, year)| !["98", "03", "0x", "11"].contains(&year)) {

@@ -12,7 +12,7 @@ mod implied;
 mod layout;
 mod response;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -54,6 +54,8 @@ struct Step {
     environment: Vec<Variable>,
     compiler: Rc<Compiler>,
     flags: Flags,
+    /// Tools that record a build also list steps with no command, and clang's calls of itself.
+    is_aside: bool,
 }
 
 /// What an entry compiles.
@@ -110,6 +112,9 @@ pub fn read(path: &Path, notices: &mut Notices) -> Result<Database, Failure> {
         notices.tell();
         return Err(Failure::at(name, "it lists no C or C++ file"));
     }
+    let proper = steps.iter().filter(|(step, _)| !step.is_aside);
+    let proper = HashSet::<_>::from_iter(proper.map(|(step, _)| step.source.clone()));
+    steps.retain(|(step, _)| !step.is_aside || !proper.contains(&step.source));
     let units =
         steps.into_iter().map(|(step, language)| step.unit(language, &precompiled, notices));
     Ok(Database { units: units.collect(), source_directory })
@@ -123,6 +128,7 @@ impl Step {
         output: Option<PathBuf>,
     ) -> Result<Self, String> {
         let Command { directory, environment, arguments, .. } = command;
+        let is_aside = arguments.first().is_none_or(|first| first == "-cc1");
         let mut arguments = response::expand(arguments, &directory)?;
         if compiler.family == Family::Microsoft
             || arguments.iter().any(|it| it == "--driver-mode=cl")
@@ -132,7 +138,7 @@ impl Step {
         let mut flags = Flags::new(&arguments, &directory, &source);
         // Some versions of CMake give `output` from the top of the build, so `-o` is the surer.
         flags.output = flags.output.or(output);
-        Ok(Self { source, directory, environment, compiler, flags })
+        Ok(Self { source, directory, environment, compiler, flags, is_aside })
     }
 
     fn kind(&self) -> Kind {
@@ -151,7 +157,7 @@ impl Step {
     }
 
     fn unit(self, language: Language, precompiled: &Precompiled, notices: &mut Notices) -> Unit {
-        let Self { source, directory, environment, compiler, mut flags } = self;
+        let Self { source, directory, environment, compiler, mut flags, .. } = self;
         flags.add_environment(&environment, &directory, language);
         let mut recipe = implied::recipe(&compiler, &mut flags, &source, language);
         recipe.forced_headers = precompiled.forced_headers(&mut flags, &directory);
