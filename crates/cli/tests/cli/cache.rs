@@ -6,8 +6,8 @@ use std::fs;
 use crate::project::{constant, lacks_clang};
 use crate::support::{Folder, command, finish};
 
-/// Notes the last word of each command, and afterwards runs `after` once.
-const CLANG: &str = "for last; do :; done; echo \"$last\" >> log; clang \"$@\" || exit
+/// Notes the source of each command, and afterwards runs `after` once.
+const CLANG: &str = "for last; do :; done; echo \"$last\" | grep src >> log; clang \"$@\" || exit
 if [ -f after ]; then sh after; rm after; fi";
 
 const MAIN: &str = "#include \"n.h\"
