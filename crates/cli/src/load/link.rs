@@ -1,16 +1,16 @@
 //! Turns the inputs into LLVM modules, and links those.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use ifds_ir::Program;
+use ifds_ir::{FileId, Program};
 use ifds_llvm::{Linked, Module, read_build};
 use rayon::prelude::*;
 
-use super::clang::{Clang, Compiled, Fault};
+use super::clang::{Clang, Fault};
 use super::notices::Notices;
 use super::tools;
-use super::unit::{Language, Unit};
+use super::unit::{Compiled, Language, Unit};
 use crate::digest::Digest;
 use crate::failure::Failure;
 use crate::input;
@@ -146,7 +146,7 @@ fn unify_file_names(program: &mut Program, texts: &[Text]) {
             names.entry(real).or_insert_with(|| text.name.clone());
         }
     }
-    for file in crate::report::files_with_code(program) {
+    for file in files_with_code(program) {
         let file = &mut program[file];
         // Other IR than that of our own clang starts its names from another directory.
         if file.directory.as_deref().is_none_or(|directory| ["", "."].contains(&directory))
@@ -156,4 +156,12 @@ fn unify_file_names(program: &mut Program, texts: &[Text]) {
             file.name = names.entry(real).or_insert_with(short).clone();
         }
     }
+}
+
+/// The files that statements come from.
+pub fn files_with_code(program: &Program) -> BTreeSet<FileId> {
+    let nodes = program.functions().flat_map(|function| program[function].nodes());
+    let mut files = BTreeSet::new();
+    files.extend(nodes.filter_map(|node| Some(program[node].position?.file)));
+    files
 }

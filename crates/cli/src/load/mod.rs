@@ -5,6 +5,7 @@ mod clang;
 mod database;
 mod link;
 mod notices;
+mod recipe;
 mod teal;
 mod tools;
 mod unit;
@@ -17,6 +18,7 @@ use ifds_ir::Program;
 
 use self::cache::CacheArgs;
 use self::clang::Clang;
+pub use self::link::files_with_code;
 use self::notices::Notices;
 pub use self::unit::Skipped;
 use self::unit::{Language, Unit, extension, language_of};

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
-use super::clang::Recipe;
+use super::recipe::Recipe;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, clap::ValueEnum)]
 pub enum Language {
@@ -29,6 +29,13 @@ pub struct Build {
     pub recipe: Recipe,
     /// The program or library that it is built for, if there is just one and that is known.
     pub target: Option<String>,
+}
+
+/// What a tool made of a unit.
+pub struct Compiled {
+    pub ir: Vec<u8>,
+    /// The flags that clang did not take.
+    pub refused: Vec<String>,
 }
 
 /// A file of a build that the program lacks.

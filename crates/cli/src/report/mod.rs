@@ -13,7 +13,6 @@ use ifds_ir::{FunctionId, Note, Position, Program};
 use serde::Serialize;
 
 pub use self::sarif::RootHints;
-pub use self::sources::files_with_code;
 use crate::analysis::Analysis;
 use crate::load::Skipped;
 use crate::rows::{Lines, Table};

@@ -1,6 +1,6 @@
 //! The text of the source files, where it can be had.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use ifds_ir::{FileId, Position, Program};
@@ -18,14 +18,6 @@ struct Line {
     text: String,
     /// The bytes that the compiler counted columns in, where they are not those of the text.
     bytes: Option<Box<[u8]>>,
-}
-
-/// The files that statements come from.
-pub fn files_with_code(program: &Program) -> BTreeSet<FileId> {
-    let nodes = program.functions().flat_map(|function| program[function].nodes());
-    let mut files = BTreeSet::new();
-    files.extend(nodes.filter_map(|node| Some(program[node].position?.file)));
-    files
 }
 
 impl<'p> Sources<'p> {

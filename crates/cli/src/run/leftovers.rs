@@ -3,6 +3,7 @@
 //! A limit or a signal ends the process from another thread, where no destructor runs. That thread
 //! calls [`remove_all`], after which every other thread that comes here waits for the end.
 
+use std::fs::DirBuilder;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
@@ -83,6 +84,15 @@ impl Drop for Temporary {
         remove(&self.0);
         leftovers.paths.retain(|path| *path != self.0);
     }
+}
+
+/// Makes directories that no other user can read or write.
+pub fn private_directory() -> DirBuilder {
+    #[cfg_attr(not(unix), expect(unused_mut))]
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder
 }
 
 /// Ends the children and removes the files. The caller must then end the process.

@@ -19,8 +19,8 @@ pub use self::inputs::Inputs;
 use self::scan::{Name, Scan};
 use self::store::Store;
 use self::survey::{Stamp, Survey};
-use super::clang::{Compiled, Recipe};
-use super::unit::Language;
+use super::recipe::Recipe;
+use super::unit::{Compiled, Language};
 use crate::digest::Digest;
 use crate::run::quantity::parse_size;
 

@@ -7,8 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use crate::digest::Digest;
 use crate::input;
-use crate::load::clang::private_directory;
-use crate::run::leftovers::Temporary;
+use crate::run::leftovers::{Temporary, private_directory};
 
 const EXTENSION: &str = "ir";
 /// A draft of this age was left by a run that was killed.

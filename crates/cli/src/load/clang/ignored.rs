@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::{Mutex, PoisonError};
 
-use super::Recipe;
+use crate::load::recipe::Recipe;
 use crate::run::leftovers;
 
 /// clang only warns of them, and compiles with its warnings off. So it is asked apart from that,

@@ -2,7 +2,6 @@
 
 mod ignored;
 mod messages;
-mod recipe;
 mod scratch;
 
 use std::ffi::OsString;
@@ -13,13 +12,11 @@ use std::time::SystemTime;
 
 use self::ignored::IgnoredFlags;
 use self::messages::Error;
-use self::recipe::as_operand;
-pub use self::recipe::{Recipe, Shim};
 use self::scratch::Scratch;
-pub use self::scratch::private_directory;
 use super::cache::{Cache, Inputs, Request};
+use super::recipe::{Recipe, as_operand};
 use super::tools;
-use super::unit::{Language, Unit};
+use super::unit::{Compiled, Language, Unit};
 use crate::failure::Failure;
 use crate::input;
 
@@ -47,12 +44,6 @@ pub struct Clang<'a> {
     cache: Option<&'a Cache>,
     scratch: OnceLock<Option<Scratch>>,
     ignored: IgnoredFlags,
-}
-
-pub struct Compiled {
-    pub ir: Vec<u8>,
-    /// The flags that clang did not take.
-    pub refused: Vec<String>,
 }
 
 /// Why a file of a build gave no IR.

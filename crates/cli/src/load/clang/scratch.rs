@@ -1,14 +1,14 @@
 //! The temporary directory for the files that clang needs beside the sources.
 
 use std::collections::HashMap;
-use std::fs::{self, DirBuilder};
+use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-use super::Shim;
-use crate::run::leftovers::Temporary;
+use crate::load::recipe::Shim;
+use crate::run::leftovers::{Temporary, private_directory};
 
 pub struct Scratch {
     directory: Temporary,
@@ -43,13 +43,4 @@ impl Scratch {
         written.insert(shims.to_vec(), directory.clone());
         Ok(directory)
     }
-}
-
-/// Makes directories that no other user can read or write.
-pub fn private_directory() -> DirBuilder {
-    #[cfg_attr(not(unix), expect(unused_mut))]
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder
 }

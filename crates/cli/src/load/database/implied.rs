@@ -5,7 +5,7 @@ use std::path::Path;
 use super::compiler::{Compiler, Family, newest};
 use super::flag_tables::VISIBLE_SANITISERS;
 use super::flags::{Flags, path_flag};
-use crate::load::clang::{Recipe, Shim};
+use crate::load::recipe::{Recipe, Shim};
 use crate::load::unit::Language;
 
 /// Headers that come with gcc, and with clang only in another package or not at all.

@@ -12,9 +12,10 @@ use serde_json::{Value, json};
 use self::fingerprint::{Fingerprints, Identity};
 use self::root::Root;
 pub use self::root::RootHints;
-use super::sources::{Sources, files_with_code};
+use super::sources::Sources;
 use super::{Finding, Report, STOPPED};
 use crate::analysis::Rule;
+use crate::load::files_with_code;
 use crate::output::write_json;
 
 const SCHEMA: &str =
