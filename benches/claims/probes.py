@@ -52,7 +52,7 @@ class Module:
 
     def __init__(self, text, wanted, probes):
         self.text, self.wanted, self.probes, self.debug = text, wanted, probes, DebugInfo(text)
-        self.has_typed_pointers = "*" in re.sub(r'"[^"]*"|;.*', "", text)
+        self.has_typed_pointers = "*" in re.sub(r'"[^"]*"|;.*', "", text) or "clang version 14" in text
         self.globals = defaultdict(list)
         for name, rest in re.findall(rf"^(@{NAME}) = (.*!dbg .*)$", text, re.M):
             expression = self.debug[attached(rest)]

@@ -101,7 +101,7 @@ impl Style {
                 skipped: &skipped,
                 facts: Table::default(),
                 findings: Vec::new(),
-                stats,
+                stats: stats.clone(),
             };
             out.write_all(style.head(&report).as_bytes())?;
             style.write(&report, out)
@@ -114,16 +114,16 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
     let root = RootHints { given, project: None };
     let mut style = Style { format: args.format, is_summary: args.summary, root };
     let (analysis, mut stats) = (args.subject.analysis, Stats::default());
-    style.prepare_for_limit(analysis, &[], stats);
+    style.prepare_for_limit(analysis, &[], stats.clone());
     let (run, mut clock) = (args.run.start(), Instant::now());
     let mut lap = || milliseconds(std::mem::replace(&mut clock, Instant::now()).elapsed());
     let Loaded { program, skipped, source_directory } = args.subject.files.load()?;
     (style.root.project, stats.load_ms) = (source_directory, lap());
-    style.prepare_for_limit(analysis, &skipped, stats);
+    style.prepare_for_limit(analysis, &skipped, stats.clone());
     let subject =
         args.subject.prepare(program, if args.all { Globals::All } else { Globals::Needed })?;
     stats.prepare_ms = lap();
-    style.prepare_for_limit(analysis, &skipped, stats);
+    style.prepare_for_limit(analysis, &skipped, stats.clone());
     let functions = subject.functions(&args.function)?;
     if subject.analysis.rule().is_none() && (args.deny || args.format == Format::Sarif) {
         tell("warning", format!("{} gives facts and never findings", subject.analysis.name()));
@@ -225,12 +225,14 @@ impl Analyze<'_> {
         facts: Table<'t>,
         findings: Vec<Finding>,
     ) -> Result<Status, Failure> {
+        let mut caps = self.subject.note_caps();
+        caps.extend(self.stats.merged_functions.filter(|&count| count > 0).map(|_| "contexts"));
         let report = Report {
             analysis: self.subject.analysis,
             program: self.subject.model.program(),
             is_stopped: status == Status::Stopped,
             skipped: &self.skipped,
-            stats: Stats { findings: findings.len(), ..self.stats },
+            stats: Stats { findings: findings.len(), caps, ..self.stats },
             facts,
             findings,
         };
@@ -284,7 +286,8 @@ impl Task for Analyze<'_> {
         let model = self.subject.model;
         let facts = match analysis {
             Functional::Constants => {
-                let affordable = (CONTEXT_BUDGET / model.graph().all_nodes().len()).clamp(4, 64);
+                let reached = model.functions().flat_map(|function| model.nodes(function)).count();
+                let affordable = (CONTEXT_BUDGET / reached.max(1)).clamp(4, 64);
                 let (problem, cap) = (
                     &*Box::leak(Box::new(Constants::new(model))),
                     self.args.max_contexts.unwrap_or(affordable),

@@ -12,7 +12,8 @@ use ifds_constants::Constants;
 use ifds_functional::{enumerated, gen_kill};
 use ifds_ide::{Lattice, MicroFunction};
 use ifds_ir::{
-    CellId, CellProblem, CellValueProblem, FileId, FunctionId, Line, Model, OnCells, Statement,
+    CellId, CellProblem, CellValueProblem, FileId, FunctionId, Line, Model, OnCells, Program,
+    Statement,
 };
 use rayon::prelude::*;
 
@@ -28,6 +29,20 @@ pub struct Row<'a> {
     pub call: Option<Arc<str>>,
     /// For side effects: what may be the same memory.
     pub aliases: Vec<Cow<'a, str>>,
+}
+
+/// A row speaks of a line of the source, so it must hold in every copy that gets to that line.
+fn join_copies<'a>(program: &Program, mut lines: Vec<LineRows<'a>>) -> Lines<'a> {
+    let place = |line: &LineRows| (&program[line.file].name, line.number);
+    lines.sort_by_key(place);
+    lines.dedup_by(|next, kept| {
+        let is_same = place(next) == place(kept);
+        if is_same {
+            kept.rows = join(std::mem::take(&mut kept.rows), std::mem::take(&mut next.rows));
+        }
+        is_same
+    });
+    Box::new(lines.into_iter())
 }
 
 /// The rows of two copies of a line, each in order.
@@ -73,12 +88,14 @@ pub struct LineRows<'a> {
 
 pub type Lines<'a> = Box<dyn Iterator<Item = LineRows<'a>> + 'a>;
 
+type LinesOfCopies<'a> = dyn Fn(&[FunctionId]) -> Lines<'a> + Sync + 'a;
+
 /// The lines of each function, with their rows. They are worked out as they are printed, since all
 /// of them together can take more memory than the analysis.
 pub struct Table<'a> {
     /// The copies of each function of the source.
     functions: Vec<&'a [FunctionId]>,
-    lines: Box<dyn Fn(FunctionId) -> Lines<'a> + Sync + 'a>,
+    lines: Box<LinesOfCopies<'a>>,
 }
 
 impl Default for Table<'_> {
@@ -88,23 +105,6 @@ impl Default for Table<'_> {
 }
 
 impl<'a> Table<'a> {
-    /// A row speaks of a line of the source, so it must hold in every copy that gets to that line.
-    fn joined_lines(&self, copies: &[FunctionId]) -> Lines<'a> {
-        if let &[only] = copies {
-            return (self.lines)(only);
-        }
-        let mut lines = Vec::from_iter(copies.iter().flat_map(|&copy| (self.lines)(copy)));
-        lines.sort_by_key(|line| (line.file, line.number));
-        lines.dedup_by(|next, kept| {
-            let is_same = (next.file, next.number) == (kept.file, kept.number);
-            if is_same {
-                kept.rows = join(std::mem::take(&mut kept.rows), std::mem::take(&mut next.rows));
-            }
-            is_same
-        });
-        Box::new(lines.into_iter())
-    }
-
     /// Has several threads `render` the functions, and then `print`s each in its turn.
     pub fn print<T: Send>(
         &self,
@@ -116,7 +116,7 @@ impl<'a> Table<'a> {
             let rendered = batch
                 .par_iter()
                 .with_max_len(1)
-                .map(|&copies| (copies[0], render(copies[0], self.joined_lines(copies))));
+                .map(|&copies| (copies[0], render(copies[0], (self.lines)(copies))));
             rendered.collect::<Vec<_>>().into_iter().try_for_each(|(id, text)| print(id, text))?;
         }
         Ok(())
@@ -188,15 +188,20 @@ impl<'a> Selection<'a> {
     ) -> Table<'a> {
         let program = self.model.program();
         let source = |id: FunctionId| {
-            (program[id].entry().and_then(|entry| program[entry].position), &program[id].name)
+            let start = program[program[id].entry()?].position?;
+            Some((&program[start.file].name, start.line, &program[id].name))
         };
         let are_copies =
-            |&a: &FunctionId, &b: &FunctionId| source(a).0.is_some() && source(a) == source(b);
+            |&a: &FunctionId, &b: &FunctionId| source(a).is_some() && source(a) == source(b);
         let (functions, selection) =
             (self.functions.chunk_by(are_copies).collect(), Arc::new(self));
+        let lines = move |function| selection.clone().lines(function, rows_in(function));
         Table {
             functions,
-            lines: Box::new(move |function| selection.clone().lines(function, rows_in(function))),
+            lines: Box::new(move |copies| match *copies {
+                [only] => lines(only),
+                _ => join_copies(program, copies.iter().flat_map(|&copy| lines(copy)).collect()),
+            }),
         }
     }
 

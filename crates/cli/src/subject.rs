@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use ifds_ir::{FunctionId, Model, ModelOptions, Program};
+use ifds_ir::{Cap, FunctionId, Model, ModelOptions, Program};
 use ifds_taint::Config;
 
 use crate::analysis::Analysis;
@@ -68,6 +68,19 @@ impl SubjectArgs {
 }
 
 impl Subject {
+    /// Tells of the caps that the model has met, and gives their names.
+    pub fn note_caps(&self) -> Vec<&'static str> {
+        let caps = Vec::from_iter(self.model.caps_met().map(Cap::name));
+        if !caps.is_empty() {
+            let names = caps.join(", ");
+            tell(
+                "note",
+                format!("these caps cost precision, though no claim is false for it: {names}"),
+            );
+        }
+        caps
+    }
+
     /// The reached functions with these names, or with no names all of them, in source order.
     pub fn functions(&self, names: &[String]) -> Result<Vec<FunctionId>, Failure> {
         let (model, program) = (self.model, self.model.program());
@@ -84,7 +97,7 @@ impl Subject {
         let mut functions = Vec::from_iter(model.functions().filter(is_chosen));
         functions.sort_by_cached_key(|&function| {
             let position = program[function].entry().and_then(|entry| program[entry].position);
-            let place = position.map(|at| (&program[at.file].name, at.line, at.column, at.file));
+            let place = position.map(|at| (&program[at.file].name, at.line, at.column));
             (place, &program[function].name)
         });
         Ok(functions)

@@ -205,6 +205,8 @@ pub struct Function {
     pub symbol: String,
     /// Whether code outside the program can call it.
     pub is_exported: bool,
+    /// The names that `dlsym` finds it by, beside the symbol of an exported one.
+    pub dynamic_names: Vec<String>,
     /// Whether a call of it may return again later, as one of `setjmp` does.
     pub returns_twice: bool,
     /// The file that was compiled to give it, which for one from a header is not its own.
@@ -287,6 +289,7 @@ impl Program {
             name,
             symbol,
             is_exported: true,
+            dynamic_names: Vec::new(),
             returns_twice: false,
             unit: None,
             is_inert: false,

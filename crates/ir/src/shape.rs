@@ -111,7 +111,7 @@ impl Program {
         let is_inherited = record.scope != record.shape;
         let mut found = Vec::from_iter(members.iter().filter(holds));
         found.retain(|own| {
-            own.name.is_empty() || !is_inherited || self.has_once(record.scope, &own.name)
+            own.name.is_empty() || !is_inherited || self.members_named(record.scope, &own.name) == 1
         });
         found.sort_by_key(|member| member.size);
         found.into_iter().rev().map(|member| {
@@ -129,11 +129,11 @@ impl Program {
         })
     }
 
-    /// Whether a record and its bases have only one member of this name.
-    fn has_once(&self, record: ShapeId, name: &str) -> bool {
+    /// How many members of this name a record and its bases may have.
+    pub(crate) fn members_named(&self, record: ShapeId, name: &str) -> usize {
         let (mut open, mut count) = (vec![record], 0);
         for _ in 0..MOST_STEPS {
-            let Some(shape) = open.pop() else { return count == 1 };
+            let Some(shape) = open.pop() else { return count };
             if let Shape::Record(members) = &self[shape] {
                 count += members.iter().filter(|member| member.name == name).count();
                 open.extend(
@@ -144,6 +144,6 @@ impl Program {
                 );
             }
         }
-        false
+        usize::MAX
     }
 }

@@ -39,7 +39,7 @@ pub struct Finding {
     pub folded: usize,
 }
 
-#[derive(Clone, Copy, Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct Stats {
     pub load_ms: f64,
     pub prepare_ms: f64,
@@ -47,6 +47,9 @@ pub struct Stats {
     pub findings: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub merged_functions: Option<usize>,
+    /// The names of those that the run met.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub caps: Vec<&'static str>,
 }
 
 const STOPPED: &str =

@@ -4,7 +4,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{Folder, Output, assert_markers, finish, list, root};
+use crate::support::{Folder, Output, assert_markers, facts_on, finish, list, root};
 
 /// The installed ones, of which `.ci/run` has both.
 fn compilers() -> Vec<&'static str> {
@@ -90,17 +90,15 @@ fn marked_programs() {
 #[cfg(target_os = "linux")]
 #[test]
 fn the_check_fails_on_a_planted_fault() {
-    use std::os::unix::fs::PermissionsExt;
     let Some(&clang) = compilers().first() else { return };
     let source = "int level = 3, *cell = &level;\n__attribute__((noinline)) void clear(void) { level = -77, cell = 0; }\n\
         int main(void) {\n  clear();\n  return cell != 0;\n}\n";
     let faulty = format!(
-        "#!/bin/sh\nsed -E '/store .*(-77| null),/d' \"$3\" >\"$3.$2.ll\"\nexec '{}' analyze \"$2\" \"$3.$2.ll\" --format json --all\n",
+        "sed -E '/store .*(-77| null),/d' \"$3\" >\"$3.$2.ll\"\nexec '{}' analyze \"$2\" \"$3.$2.ll\" --format json --all\n",
         env!("CARGO_BIN_EXE_ifds")
     );
-    let folder = Folder::with("a.c", source).and("faulty", faulty);
+    let folder = Folder::with("a.c", source).and_script("faulty", &faulty);
     let faulty = folder.path().join("faulty");
-    std::fs::set_permissions(&faulty, PermissionsExt::from_mode(0o755)).unwrap();
     let output = check_claims(&folder, &faulty, &["a.c", "--clang", clang]);
     assert_eq!(output.status, 1, "{output:?}");
     for level in ["O0", "O2"] {
@@ -150,6 +148,44 @@ fn a_name_means_the_static_of_its_own_file_and_a_row_holds_in_every_copy() {
     };
     assert_eq!([values("a.c", 6, "count"), values("b.c", 6, "count")], [[Some(1)], [Some(2)]]);
     assert_eq!([values("twice.h", 3, "same"), values("twice.h", 3, "x")], [[Some(2)], [None]]);
+}
+
+#[test]
+fn a_function_without_debug_information_has_no_rows_in_its_source() {
+    let Some(&clang) = compilers().first() else { return };
+    let source = "int level = 1;\n__attribute__((nodebug)) int get(int x) { return x ? level : 1; }\nint main(int n, char **v) { int seen = get(n); }\n";
+    let report = Folder::with("a.c", source)
+        .run(&format!("analyze constants a.c --all --format json --clang {clang}"))
+        .json();
+    assert!(list(&report, "facts").iter().all(|fact| fact["line"] == 3), "{report}");
+    assert!(
+        facts_on(&report, 3).any(|(variable, value)| variable == "seen" && *value == 1),
+        "{report}"
+    );
+}
+
+#[test]
+fn a_run_names_the_caps_that_it_met_and_unreached_code_meets_none() {
+    let each = |count, line: fn(usize) -> String| String::from_iter((0..count).map(line));
+    let program = |globals, unreached| {
+        let declarations = each(globals, |i| format!("@g{i} = global i32 0\n"));
+        let stores = each(globals, |i| format!(" store i32 1, ptr @g{i}\n"));
+        let filler = each(unreached, |i| format!(" %v{i} = add i32 1, 2\n"));
+        let text = format!(
+            "{declarations}declare void @unknown()\ndefine void @unused() {{\n{filler} ret void\n}}\n\
+             define i32 @main() {{\n call void @unknown()\n{stores} ret i32 0\n}}\n"
+        );
+        let output = Folder::with("a.ll", text).run("analyze linear-constants a.ll --format json");
+        let report = output.json();
+        let constants = list(&report, "facts").iter().filter(|fact| fact["value"] == 1).count();
+        (constants, report["stats"]["caps"].clone(), output.stderr.contains("escaped-globals"))
+    };
+    assert_eq!(program(100, 20_000), (100, serde_json::Value::Null, false));
+    let (constants, caps, is_told) = program(1000, 0);
+    assert!(
+        constants < 1000 && caps == serde_json::json!(["escaped-globals"]) && is_told,
+        "{constants} {caps}"
+    );
 }
 
 #[test]

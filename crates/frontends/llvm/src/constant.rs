@@ -40,24 +40,28 @@ pub enum Displacement {
     Into(Option<(u32, u32)>),
 }
 
+fn starts_value(word: &str) -> bool {
+    matches!(
+        word,
+        "null" | "true" | "false" | "undef" | "poison" | "zeroinitializer" | "none" | "asm"
+    ) || matches!(word, "dso_local_equivalent" | "no_cfi" | "blockaddress" | "ptrauth" | "splat")
+        || matches!(
+            word,
+            "getelementptr" | "bitcast" | "addrspacecast" | "ptrtoint" | "ptrtoaddr" | "inttoptr"
+        )
+        || matches!(
+            word,
+            "trunc" | "zext" | "sext" | "add" | "sub" | "mul" | "shl" | "lshr" | "ashr"
+        )
+        || matches!(
+            word,
+            "and" | "or" | "xor" | "select" | "icmp" | "udiv" | "sdiv" | "urem" | "srem"
+        )
+}
+
 /// Passes parameter attributes, up to the value.
 #[inline]
 pub fn skip_attributes(cursor: &mut Cursor) {
-    const VALUES: [&str; 13] = [
-        "no_cfi",
-        "null",
-        "true",
-        "false",
-        "undef",
-        "poison",
-        "zeroinitializer",
-        "none",
-        "getelementptr",
-        "bitcast",
-        "addrspacecast",
-        "asm",
-        "dso_local_equivalent",
-    ];
     loop {
         match cursor.tokens {
             [Token { text: "align", .. }, Token { kind: Kind::Number, .. }, rest @ ..] => {
@@ -67,7 +71,7 @@ pub fn skip_attributes(cursor: &mut Cursor) {
                 cursor.tokens = rest
             }
             [Token { kind: Kind::String, .. }, _, ..] => _ = cursor.next(),
-            [Token { kind: Kind::Word, text }, rest @ ..] if !VALUES.contains(text) => {
+            [Token { kind: Kind::Word, text }, rest @ ..] if !starts_value(text) => {
                 let mut after = Cursor { tokens: rest, ..*cursor };
                 (after.peek().text == "(").then(|| after.skip());
                 // With nothing after it, it is a constant expression.

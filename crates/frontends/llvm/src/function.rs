@@ -84,7 +84,7 @@ impl<'m, 't> Reader<'m, 't> {
     pub fn read(
         constants: Constants<'m, 't>,
         debug: &'m DebugInfo<'m, 't>,
-        file: FileId,
+        ir_file: Option<FileId>,
         text: &'t str,
         item: &Item<'t>,
         span: Range<usize>,
@@ -117,12 +117,11 @@ impl<'m, 't> Reader<'m, 't> {
         };
         this.locals.reserve(span.len() / 128);
         let subprogram = this.attachment(&item.cursor())?;
-        this.ir_file = subprogram.is_none().then_some(file);
-        this.move_to(subprogram.and_then(|node| debug.position(node)).unwrap_or(Position {
-            file,
-            line: item.line,
-            column: 0,
-        }));
+        this.ir_file = ir_file.filter(|_| subprogram.is_none());
+        let in_ir = this.ir_file.map(|file| Position { file, line: item.line, column: 0 });
+        if let Some(position) = subprogram.and_then(|node| debug.position(node)).or(in_ir) {
+            this.move_to(position);
+        }
         this.header(item.cursor())?;
 
         let (text, mut tokens, mut at, mut counted) =
@@ -392,17 +391,16 @@ impl<'m, 't> Reader<'m, 't> {
             return fault(offset, format!("%{name} is not defined"));
         }
         for (to, Jump { label, assignments, position }) in self.jumps {
-            match position.filter(|_| !assignments.is_empty()) {
-                None => self.body.place_at(label, self.blocks[to].label),
-                Some(position) => {
-                    self.body.at(position);
-                    self.body.place(label);
-                    self.body.push_with(
-                        Statement::Phi(assignments.into()),
-                        [(self.blocks[to].label, ifds_ir::Guard::Always)],
-                    );
-                }
+            if assignments.is_empty() {
+                self.body.place_at(label, self.blocks[to].label);
+                continue;
             }
+            position.into_iter().for_each(|position| self.body.at(position));
+            self.body.place(label);
+            self.body.push_with(
+                Statement::Phi(assignments.into()),
+                [(self.blocks[to].label, ifds_ir::Guard::Always)],
+            );
         }
         let last_lines = self.scopes.last_lines(self.debug);
         self.records.name_variables(&mut self.body, self.debug, &last_lines);

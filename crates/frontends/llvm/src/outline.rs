@@ -42,13 +42,6 @@ impl<'t> Item<'t> {
         Cursor { tokens: &self.tokens, offset: self.offset }
     }
 
-    pub fn section(&self) -> Option<&'t str> {
-        let mut pairs = self.tokens.array_windows();
-        let [_, name] =
-            pairs.find(|[key, name]| key.text == "section" && name.kind == Kind::String)?;
-        Some(name.text.trim_matches('"'))
-    }
-
     /// Whether every definition of its name in one program must mean the same.
     pub fn is_one_definition(&self) -> bool {
         let words = ["linkonce_odr", "weak_odr", "available_externally"];
@@ -109,6 +102,23 @@ impl<'t> Outline<'t> {
             Some(group) => group.contains(&word),
             None => token.text == word,
         })
+    }
+
+    /// The sections that `item` may be put in. A pragma gives them as attributes.
+    pub fn sections(&self, item: &Item<'t>) -> impl Iterator<Item = &'t str> {
+        let own = item
+            .tokens
+            .array_windows()
+            .filter(|[key, name]| key.text == "section" && name.kind == Kind::String);
+        let groups = item.tokens.iter().filter_map(|token| self.attributes.get(token.text));
+        let is_section =
+            |key: &str| key.ends_with("-section\"") || key == "\"implicit-section-name\"";
+        let given = groups
+            .flat_map(|group| group.array_windows())
+            .filter(move |[key, _, _]| is_section(key));
+        own.map(|[_, name]| name.text)
+            .chain(given.map(|[_, _, name]| *name))
+            .map(|name| name.trim_matches('"'))
     }
 
     /// The name by which other modules know `item`. A leading 1 says that the rest is the

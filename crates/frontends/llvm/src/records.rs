@@ -76,9 +76,15 @@ impl<'t> Reader<'_, 't> {
 
         match (kind, operand) {
             ("declare", Some((Operand::Address(slot, 0), _)))
-                if self.body.object_mut(slot).is_some() =>
+                if let Some(object) = self.body.object_mut(slot) =>
             {
-                variable.objects.push(slot);
+                // Each member of an anonymous union is declared to be the whole slot.
+                let is_part = self
+                    .debug
+                    .scalar_type(node)
+                    .and(self.debug.size(node))
+                    .is_some_and(|size| Some(size) != object.size.map(u64::from));
+                variable.objects.extend((!is_part).then_some(slot));
                 self.records.explained.insert(slot);
             }
             ("value", operand) if let Some(ty) = self.debug.scalar_type(node) => {

@@ -132,8 +132,7 @@ fn call_sites(
         }
         for behaviour in &mut site.behaviours {
             *behaviour = behaviour.with_hooks(points_to.hooks);
-            if callees.has_writing_format {
-                behaviour.escaped = Escaped::Written;
+            if callees.has_writing_format { behaviour.escaped = behaviour.escaped.max(Escaped::Changed);
             }
         }
         let has = |test: fn(&Behaviour) -> bool| site.behaviours.iter().any(test);

@@ -26,6 +26,8 @@ pub struct Line {
     pub leaving: Vec<NodeId>,
     /// The named cells that the line mentions, sorted.
     pub mentioned: Vec<CellId>,
+    /// The globals that it uses though their names seem to mean something else.
+    pub(super) unclear: Vec<CellId>,
 }
 
 impl Model {
@@ -50,6 +52,7 @@ impl Model {
                 entering,
                 leaving,
                 mentioned,
+                unclear: Vec::new(),
             });
             line.nodes.push(node);
             // A call that leaves its line normally does so through a node of its own.
@@ -83,8 +86,10 @@ impl Model {
             let mut mentioned = std::mem::take(&mut line.mentioned);
             mentioned.sort_unstable();
             mentioned.dedup();
-            mentioned.retain(|&cell| self.is_listed(cell) && !self.is_mistakable(cell, line));
-            line.mentioned = mentioned;
+            let listed = mentioned.into_iter().filter(|&cell| self.is_listed(cell));
+            (line.unclear, line.mentioned) =
+                listed.partition(|&cell| self.is_mistakable(cell, line));
+            line.unclear.retain(|&cell| self[cell].function.is_none());
         }
         lines.into_values().collect()
     }

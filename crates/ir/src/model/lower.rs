@@ -163,8 +163,10 @@ impl Lowering<'_> {
             self.use_escaped();
             self.uses.push(self.cells.lost);
         }
-        if behaviour.escaped == Escaped::Written {
-            self.clobber(&derived);
+        match behaviour.escaped {
+            Escaped::Written => self.clobber(&derived),
+            Escaped::Changed => self.clobber(&[Value::Copy(Term::Unknown)]),
+            Escaped::Read | Escaped::Untouched => {}
         }
         for (position, &(value, ty)) in
             arguments.iter().enumerate().filter(|_| !behaviour.is_unknown())

@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use super::cells::Place;
 use super::{Line, Model};
-use crate::{CellId, Declaration, FunctionId, ObjectId, Program, VariableId, Visibility};
+use crate::{CellId, Declaration, FunctionId, ObjectId, Program, Shape, VariableId, Visibility};
 
 /// What has a declaration. It need not have a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +58,12 @@ impl Model {
         };
 
         let is_local = self[cell].function.is_some();
+        let is_unclear =
+            |&other: &CellId| self.declaration(other).is_some_and(|other| other.name == own.name);
+        if line.unclear.iter().any(is_unclear) || !is_local && self.is_member(&own.name, line) {
+            return false;
+        }
+        let has_namespaces = self.program[line.function].symbol.starts_with("_Z");
         !self.rivals(cell, line).any(|(function, other)| {
             match (is_local, function, other.visibility) {
                 (true, Some(_), _) | (true, None, Visibility::Function(_)) => {
@@ -66,7 +72,7 @@ impl Model {
                 (true, None, _) => false,
                 // Debug information tells neither a static's block nor the namespaces that are in use.
                 (false, None, Visibility::Everywhere) => {
-                    !matches!(own.visibility, Visibility::Unit(_))
+                    has_namespaces || !matches!(own.visibility, Visibility::Unit(_))
                 }
                 (false, ..) => true,
             }
@@ -82,6 +88,23 @@ impl Model {
                 || start(other) > start(own) && start(other) < Some(line.number);
             function.is_some() && is_inner || !self.is_visible(own, line)
         })
+    }
+
+    /// Whether the line is in a method whose class has a member of this name.
+    fn is_member(&self, name: &str, line: &Line) -> bool {
+        let has_it = |this: &Declared| match this
+            .parts(&self.program)
+            .and_then(|own| Some(&self.program[own.1.shape?]))
+        {
+            Some(&Shape::Pointer(Some(class))) => self.program.members_named(class, name) > 0,
+            _ => false,
+        };
+        let namesakes = self.namesakes.get_or_init(|| Namesakes::new(&self.program));
+        namesakes
+            .0
+            .get(&Some(line.function))
+            .and_then(|own| own.get("this"))
+            .is_some_and(|all| all.iter().any(has_it))
     }
 
     /// The other declarations of the cell's name that are visible on `line`.

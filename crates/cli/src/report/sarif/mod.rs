@@ -48,7 +48,8 @@ impl Report<'_> {
                 "locations": [{"physicalLocation": {"artifactLocation": artifact}}],
             })
         });
-        let notifications = stopped.into_iter().chain(skipped);
+        let caps = self.stats.caps.iter().map(|cap| json!({"level": "note", "message": message(&format!("The cap `{cap}` cost precision."))}));
+        let notifications = stopped.into_iter().chain(skipped).chain(caps);
         let run = json!({
             "tool": {"driver": {
                 "name": "ifds",

@@ -46,9 +46,11 @@ impl Linker {
         if debug.is_empty() && !functions.is_empty() {
             self.warnings.push(Warning::NoDebugInfo { file: unit.module.name.into() });
         }
+        // A line of IR that the user has never seen would be taken for one of the source.
+        let ir_file = Some(file).filter(|_| debug.is_empty() || !unit.stands_for_source());
         let read = |Unread { item, span, .. }: &Unread<'_, 't>| {
             let constants = Constants { types, symbols, escaping: Vec::new() };
-            Reader::read(constants, debug, file, unit.module.text, item, span.clone())
+            Reader::read(constants, debug, ir_file, unit.module.text, item, span.clone())
         };
         let mut waiting = Vec::new();
         for batch in functions.chunks(BATCH).chain([&[][..]]) {

@@ -101,6 +101,8 @@ fn names<'u>(units: &'u [Unit]) -> (HashMap<&'u str, Namesakes>, Option<[ItemId;
                     clash = clash.or(all.strong.first().map(|&first| [first, id]));
                     all.strong.push(id);
                 }
+                // A linker prefers a common symbol to a weak definition.
+                Linkage::Weak if item.cursor().has("common") => all.weak.insert(0, id),
                 Linkage::Weak => all.weak.push(id),
                 _ => _ = all.declared.get_or_insert(id),
             }

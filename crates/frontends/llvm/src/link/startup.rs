@@ -27,6 +27,7 @@ const RUN_BY_LOADER: [&str; 9] = [
     ".CRT$",
 ];
 
+#[derive(Clone, Copy)]
 struct Hook {
     priority: u64,
     module: usize,
@@ -57,6 +58,7 @@ impl Startup {
             "global.annotations" => return Ok(()),
             _ => return module.constants.escape_all(list),
         };
+        let mut keyed = Vec::new();
         for mut entry in list.skip().items() {
             module.constants.types.parse(&mut entry)?;
             let fields = entry.skip();
@@ -65,17 +67,25 @@ impl Startup {
                 continue;
             };
             match module.constants.symbol(name, list.offset)?.function {
-                Some(function) => hooks.push(Hook {
-                    priority: priority.unwrap_or(u64::MAX),
-                    module: module.index,
-                    function,
-                }),
+                Some(function) => {
+                    let hook = Hook {
+                        priority: priority.unwrap_or(u64::MAX),
+                        module: module.index,
+                        function,
+                    };
+                    hooks.push(hook);
+                    keyed
+                        .extend(fields.items().nth(2).filter(|key| !key.has("null")).map(|_| hook));
+                }
                 None => {
                     module.constants.escape_all(fields)?;
                     self.has_other_hooks = true;
                 }
             }
         }
+        // That of an inline variable has a section of its own, which may come after the others. It
+        // has a guard, so the model takes it to run at either place.
+        hooks.extend(keyed);
         Ok(())
     }
 
@@ -92,8 +102,11 @@ impl Startup {
         // The linker gathers a section, and the program may walk over it.
         let is_code =
             |section: &&str| section.starts_with(".text") || section.starts_with("__TEXT,");
-        if let Some(section) =
-            item.section().filter(|own| symbol.function.is_none() || !is_code(own))
+        for section in module
+            .unit
+            .outline
+            .sections(item)
+            .filter(|own| symbol.function.is_none() || !is_code(own))
         {
             module.constants.escaping.extend(symbol.object());
             self.has_other_hooks |= RUN_BY_LOADER.iter().any(|start| section.contains(start));

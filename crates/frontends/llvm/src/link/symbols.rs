@@ -120,6 +120,9 @@ fn add(program: &mut Program, unit: &Unit, item: &Item) -> Symbol {
     let function = &mut program[id];
     function.symbol = item.name.trim_start_matches('\u{1}').into();
     function.is_exported = is_exported(item);
+    if item.linkage == Linkage::Weak && !function.is_exported {
+        function.dynamic_names.push(function.symbol.clone());
+    }
     function.returns_twice = unit.outline.has_attribute(item, "returns_twice");
     Symbol { address: function.address(), function: Some(id), candidates: None }
 }
@@ -148,7 +151,10 @@ fn aliased<'t>(unit: &Unit<'t>, alias: &Item<'t>, symbols: &Symbols<'t>) -> Resu
 fn export_alias(program: &mut Program, alias: &Item, symbol: Symbol) {
     let Some(object) = symbol.object().filter(|_| is_exported(alias)) else { return };
     match program[object].storage {
-        Storage::Code(function) => program[function].is_exported = true,
+        Storage::Code(function) => {
+            program[function].is_exported = true;
+            program[function].dynamic_names.push(alias.name.to_string());
+        }
         _ => program[object].is_exported = true,
     }
 }
@@ -160,8 +166,13 @@ pub fn demangle(symbol: &str) -> String {
         return format!("{rust:#}");
     }
     let options = cpp_demangle::DemangleOptions::new().no_params().no_return_type();
+    // The parts of a coroutine and the clones of an optimiser have an ending such as `.resume`.
+    let original = symbol
+        .split_once('.')
+        .filter(|parts| !parts.1.starts_with("__"))
+        .map_or(symbol, |parts| parts.0);
     let cpp = symbol
         .starts_with("_Z")
-        .then(|| cpp_demangle::Symbol::new(symbol).ok()?.demangle(&options).ok());
+        .then(|| cpp_demangle::Symbol::new(original).ok()?.demangle(&options).ok());
     cpp.flatten().unwrap_or_else(|| symbol.trim_start_matches('\u{1}').into())
 }

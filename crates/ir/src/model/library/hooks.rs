@@ -11,17 +11,21 @@ pub enum Hook {
     Random,
     Child,
     Cancel,
+    File,
+    /// The program has its own `malloc`, which any library function may call.
+    Allocator,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Hooks(u8);
+pub struct Hooks(u16);
 
 impl Hooks {
     pub const NONE: Self = Self(0);
     /// Any unknown code may have asked to be told of the program's end.
     pub const AT_END: Self = Self::NONE.with(Hook::Exit).with(Hook::Abort);
     /// Those that call a function of the program.
-    pub const CALLING: Self = Self::AT_END.with(Hook::Signal).with(Hook::New).with(Hook::Stream);
+    pub const CALLING: Self =
+        Self::AT_END.with(Hook::Signal).with(Hook::New).with(Hook::Stream).with(Hook::File);
     /// The functions that run these may wait, and a thread can be cancelled there.
     pub const WAITING: Self = Self::NONE.with(Hook::Signal).with(Hook::Stream);
     /// Those that write to memory that they were given.
@@ -59,6 +63,7 @@ impl Hook {
             b"random" => Self::Random,
             b"child" => Self::Child,
             b"cancel" => Self::Cancel,
+            b"file" => Self::File,
             _ => return None,
         })
     }

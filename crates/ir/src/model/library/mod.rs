@@ -71,11 +71,13 @@ pub enum Text {
 }
 
 /// What a function does to all escaped memory.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Escaped {
     #[default]
     Untouched,
     Read,
+    /// With values that carry no data of the program, such as a count.
+    Changed,
     Written,
 }
 
@@ -90,6 +92,7 @@ pub struct Behaviour {
     pub lists: Arguments,
     pub sends: Arguments,
     pub sends_counted: Arguments,
+    pub strings: Arguments,
     pub stores_pointer: Option<(usize, usize)>,
     pub text: Option<Text>,
     pub returns: Returns,
@@ -155,7 +158,10 @@ impl Behaviour {
     /// What it does in a program that sets these hooks.
     pub fn with_hooks(mut self, hooks: Hooks) -> Self {
         let run = self.runs_hooks.common(hooks);
-        self.calls_back |= run.meets(Hooks::CALLING);
+        self.calls_back |= run.meets(Hooks::CALLING) || hooks.contains(Hook::Allocator);
+        if run.contains(Hook::File) {
+            self.escaped = self.escaped.max(Escaped::Changed);
+        }
         if run.meets(Hooks::WRITING) {
             self.escaped = Escaped::Written;
         }
@@ -210,6 +216,7 @@ impl Behaviour {
                 [b'v', n] => this.lists = this.lists.with(position(n)),
                 [b'o', n] => this.sends = this.sends.with(position(n)),
                 [b'O', n] => this.sends_counted = this.sends_counted.with(position(n)),
+                [b'c', n] => this.strings = this.strings.with(position(n)),
                 [b'f', n] => this.text = Some(Text::Format(position(n))),
                 [b's', n] => this.text = Some(Text::Symbol(position(n))),
                 [b'=', n] => this.returns = Returns::Into(position(n)),

@@ -39,7 +39,11 @@ impl Solver<'_> {
     fn escape_exported_functions(&mut self, is_chosen: impl Fn(&str) -> bool) {
         for id in self.program.functions().filter(|&id| !self.runtime.contains(id)) {
             let function = &self.program[id];
-            if function.is_exported && function.is_defined() && is_chosen(&function.symbol) {
+            let mut names = function
+                .dynamic_names
+                .iter()
+                .chain(function.is_exported.then_some(&function.symbol));
+            if function.is_defined() && names.any(|name| is_chosen(name)) {
                 self.solved.escape(function.object);
             }
         }
@@ -47,17 +51,21 @@ impl Solver<'_> {
 
     /// The library calls the program's own `malloc` or `operator new`, if it has one.
     pub(super) fn note_replaced_allocators(&mut self) {
-        for function in
-            self.program.functions.iter().filter(|own| own.is_defined() && own.is_exported)
-        {
-            let name = function.standard_name();
-            if ["malloc", "calloc", "realloc", "free"].contains(&name) {
-                self.hooks.add(Hooks::NONE.with(Hook::New).with(Hook::Stream));
-            } else if !["_Znw", "_Zna", "_Zdl", "_Zda"].iter().any(|start| name.starts_with(start))
-            {
-                continue;
-            }
-            self.hooks.add(Hooks::NONE.with(Hook::New));
+        let compiled =
+            self.program.functions.iter().filter(|own| own.unit.is_some() && own.is_exported);
+        for function in compiled {
+            let hook = match function.standard_name() {
+                "malloc" | "calloc" | "realloc" | "free" => Hook::Allocator,
+                name if ["_Znw", "_Zna", "_Zdl", "_Zda"]
+                    .iter()
+                    .any(|start| name.starts_with(start)) =>
+                {
+                    Hook::New
+                }
+                _ => continue,
+            };
+            self.hooks.add(Hooks::NONE.with(hook));
+            self.has_own_allocator = true;
             self.solved.escape(function.object);
         }
     }
@@ -66,10 +74,39 @@ impl Solver<'_> {
     pub(super) fn library_function_escaped(&mut self, id: FunctionId) {
         let behaviour = Behaviour::of(&self.program[id]);
         self.note_behaviour(behaviour);
-        self.lost_calls_call_back |= !behaviour.is_unknown()
-            && (behaviour.calls_back
-                || behaviour.special == Special::Exits
-                || behaviour.runs_hooks.contains(Hook::Abort));
+        if let Some(Text::Symbol(_)) = behaviour.text {
+            self.escape_exported_functions(|_| true);
+        }
+        if !behaviour.is_unknown() {
+            self.escaped_behaviours.push(behaviour);
+        }
+    }
+
+    /// Whether one of those calls the program.
+    pub(super) fn lost_calls_call_back(&self) -> bool {
+        let calls = |own: &Behaviour| {
+            own.with_hooks(self.hooks).calls_back || own.special == Special::Exits
+        };
+        self.escaped_behaviours.iter().any(calls)
+    }
+
+    /// Unknown code may make a handler of a function, and a stream of anything that it is handed.
+    fn note_hooks_of_unknown_code(&mut self, call: &Call) {
+        let gives_pointer =
+            call.result.is_some_and(|result| self.program[result].ty == Type::Pointer);
+        for &(argument, ty) in &call.arguments {
+            let object =
+                if let Operand::Address(id, _) = argument { Some(&self.program[id]) } else { None };
+            if object.is_some_and(|object| matches!(object.storage, Storage::Code(_))) {
+                self.hooks.add(Hooks::CALLING);
+            } else if gives_pointer
+                && ty.holds_pointers()
+                && argument != Operand::Null
+                && object.is_none_or(|own| own.text.is_none())
+            {
+                self.hooks.add(Hooks::NONE.with(Hook::File));
+            }
+        }
     }
 
     fn note_behaviour(&mut self, behaviour: Behaviour) {
@@ -97,8 +134,16 @@ impl Solver<'_> {
             behaviour.sets_hooks = Hooks::NONE;
         }
         self.note_behaviour(behaviour);
+        if behaviour == Behaviour::unknown() {
+            self.note_hooks_of_unknown_code(call);
+        }
+        // What goes to the program's own allocator, or comes from it, has no site of its own.
+        let reaches_allocator = self.has_own_allocator
+            && (behaviour.returns == Returns::Fresh
+                || behaviour.runs_hooks.contains(Hook::New)
+                || self.hooks.contains(Hook::Allocator));
         for (position, &(value, _)) in arguments.iter().enumerate() {
-            if behaviour.keeps.contains(position) {
+            if behaviour.keeps.contains(position) || reaches_allocator {
                 self.assign_to(LOST, value);
             }
             if behaviour.writes.contains(position) {
@@ -109,12 +154,8 @@ impl Solver<'_> {
                     .filter(|_| !behaviour.sends.contains(position));
                 self.rule(value, Rule::Load { to: LOST, skip: 0, size });
             }
-            // Unknown code that is handed a function may make any kind of handler of it.
-            if let Operand::Address(object, _) = value
-                && behaviour == Behaviour::unknown()
-                && matches!(self.program[object].storage, Storage::Code(_))
-            {
-                self.hooks.add(Hooks::CALLING);
+            if behaviour.strings.contains(position) {
+                self.read_first_byte(value);
             }
         }
         if let Some(Text::Format(position) | Text::Symbol(position)) = behaviour.text {
@@ -135,10 +176,14 @@ impl Solver<'_> {
                 self.store(argument(0), argument(1), Type::Integer(8), known_length(argument(2)))
             }
             Special::Moves => self.copy(fresh, argument(0), Operand::Unknown),
+            _ if behaviour.returns == Returns::Fresh && !behaviour.strings.is_empty() => {
+                self.store(fresh, Operand::Unknown, Type::Integer(8), None)
+            }
             _ => {}
         }
         let Some(result) = call.result else { return };
         match behaviour.returns {
+            Returns::Fresh if reaches_allocator => self.assign(result, Operand::Unknown),
             Returns::Fresh => self.assign(result, fresh),
             Returns::Into(position) if self.program[result].ty.holds_pointers() => {
                 self.rule(argument(position), Rule::Flow(set_of(result), Step::Anywhere))
@@ -146,6 +191,13 @@ impl Solver<'_> {
             Returns::Into(position) => self.assign(result, argument(position)),
             Returns::Own if self.program[result].ty == Type::Dynamic => {}
             Returns::Own | Returns::Unknown => self.assign(result, Operand::Unknown),
+        }
+    }
+
+    /// A pointer that a string starts in is read as characters.
+    fn read_first_byte(&mut self, string: Operand) {
+        if self.program.type_of(string).is_some_and(Type::holds_pointers) {
+            self.rule(string, Rule::Load { to: LOST, skip: 0, size: Some(1) });
         }
     }
 
@@ -162,16 +214,15 @@ impl Solver<'_> {
             return self
                 .escape_exported_functions(|symbol| text.is_none_or(|text| text.contains(symbol)));
         };
-        let has = |letter| text.map(|text| conversions(text).any(|own| own == letter));
-        let writes = has('n') == Some(true);
-        self.callees.entry(node).or_default().has_writing_format |= writes;
-        if has('p') == Some(false) && !writes {
-            return;
-        }
-        for (at, &(value, _)) in behaviour.arguments(call).iter().enumerate().skip(position + 1) {
-            match behaviour.lists.contains(at) {
-                true => self.rule(value, Rule::Load { to: LOST, skip: 0, size: None }),
-                false => self.assign_to(LOST, value),
+        let may_have = |letter| text.is_none_or(|text| conversions(text).any(|own| own == letter));
+        for (at, &(value, ty)) in behaviour.arguments(call).iter().enumerate().skip(position + 1) {
+            self.callees.entry(node).or_default().has_writing_format |=
+                ty.holds_pointers() && may_have('n');
+            match (may_have('p') || may_have('n'), behaviour.lists.contains(at)) {
+                (true, true) => self.rule(value, Rule::Load { to: LOST, skip: 0, size: None }),
+                (true, false) => self.assign_to(LOST, value),
+                (false, true) => {}
+                (false, false) => self.read_first_byte(value),
             }
         }
     }

@@ -49,10 +49,12 @@ impl PointsTo {
             hooks: Hooks::NONE,
             has_unknown_code: false,
             has_foreign_variables: program.objects.iter().any(foreign::may_lead_to_code),
-            lost_calls_call_back: false,
+            has_own_allocator: false,
+            escaped_behaviours: Vec::new(),
         };
         solver.solve();
-        let Solver { mut solved, callees, is_live, hooks, lost_calls_call_back, .. } = solver;
+        let lost_calls_call_back = solver.lost_calls_call_back();
+        let Solver { mut solved, callees, is_live, hooks, .. } = solver;
         let caps = std::mem::take(&mut solved.caps);
         let mut this = Self {
             solved: solved.into_solved(),
@@ -123,7 +125,9 @@ struct Solver<'p> {
     has_unknown_code: bool,
     /// A pointer to unknown code may come from one.
     has_foreign_variables: bool,
-    lost_calls_call_back: bool,
+    has_own_allocator: bool,
+    /// Those of the library functions whose address has escaped.
+    escaped_behaviours: Vec<Behaviour>,
 }
 
 impl Solver<'_> {
