@@ -166,13 +166,10 @@ pub fn demangle(symbol: &str) -> String {
         return format!("{rust:#}");
     }
     let options = cpp_demangle::DemangleOptions::new().no_params().no_return_type();
-    // The parts of a coroutine and the clones of an optimiser have an ending such as `.resume`.
-    let original = symbol
-        .split_once('.')
-        .filter(|parts| !parts.1.starts_with("__"))
-        .map_or(symbol, |parts| parts.0);
     let cpp = symbol
         .starts_with("_Z")
-        .then(|| cpp_demangle::Symbol::new(original).ok()?.demangle(&options).ok());
-    cpp.flatten().unwrap_or_else(|| symbol.trim_start_matches('\u{1}').into())
+        .then(|| cpp_demangle::Symbol::new(symbol).ok()?.demangle(&options).ok());
+    // A clone has the name of its original. A helper that the compiler adds to a coroutine is no clone.
+    let helper = symbol.find(".__await").map_or("", |start| &symbol[start..]);
+    cpp.flatten().map_or_else(|| symbol.trim_start_matches('\u{1}').into(), |name| name + helper)
 }
