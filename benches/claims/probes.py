@@ -78,6 +78,7 @@ class Function:
         # An instruction goes on in a line that is indented further, or that closes its bracket.
         self.instructions = [own for own in re.split(r"\n(?!      |    [^#]|  \])", body) if own.strip()]
         self.out, self.count, self.shadows = [], 0, {}
+        self.ahead = set(re.findall(rf"^  (%{NAME}) = ", body, re.M))
         self.locals, self.addresses, self.slots = defaultdict(dict), {}, set()
         for own in filter(None, map(record, self.instructions)):
             if "inlinedAt" in self.debug[own.location]:
@@ -122,6 +123,7 @@ class Function:
                 is_exit = re.match(r"\s*(ret|br|switch) ", instruction) and self.out and "musttail" not in self.out[-1]
                 if here and is_exit and not any(here[:2] in starts[target] for target in targets):
                     self.probe(here)
+            self.ahead.difference_update(re.findall(rf"^  (%{NAME}) = ", instruction))
             # Without these marks each variable keeps a place of its own.
             if not re.match(r"\s*(tail )?call void @llvm\.lifetime", instruction):
                 self.out.append(instruction)
@@ -154,7 +156,7 @@ class Function:
         ty = leading_type(own.operand) or ""
         is_pointer, bits = ty == "ptr" or ty.endswith("*"), re.fullmatch(r"i(\d+)", ty)
         is_known = (own.kind != "declare" and own.expression == "!DIExpression()" and (is_pointer or bits)
-                    and not re.search("undef|poison", own.operand))
+                    and not re.search("undef|poison", own.operand) and own.operand.split(" ")[-1] not in self.ahead)
         if is_known:
             cast = "ptrtoint" if is_pointer else "zext" if int(bits[1]) < 64 else "trunc" if int(bits[1]) > 64 else "bitcast"
             self.out.append(f"  store i64 {self.emit(f'{cast} {own.operand} to i64')}, {to('i64')} {place}")

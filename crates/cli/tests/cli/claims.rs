@@ -199,3 +199,31 @@ fn a_vector_store_spares_what_follows_its_elements() {
         assert_markers(&text, &report, vector);
     }
 }
+
+#[test]
+fn a_record_before_its_operand_gives_no_value() {
+    let text = r#"define i32 @main(i32 %n) !dbg !2 {
+entry:
+ br label %loop
+loop:
+   #dbg_value(i32 %next, !3, !DIExpression(), !5)
+ %a = add i32 %n, 1, !dbg !5
+ %next = add i32 3, 4, !dbg !6
+   #dbg_value(i32 %next, !3, !DIExpression(), !6)
+ %done = icmp eq i32 %a, 0, !dbg !6
+ br i1 %done, label %end, label %loop, !dbg !6
+end:
+ ret i32 0, !dbg !6
+}
+!1 = !DIFile(filename: "a.c", directory: "")
+!2 = distinct !DISubprogram(name: "main", file: !1, line: 1)
+!3 = !DILocalVariable(name: "x", scope: !2, file: !1, line: 1, type: !4)
+!4 = !DIBasicType(name: "int", size: 32, encoding: DW_ATE_signed)
+!5 = !DILocation(line: 2, scope: !2)
+!6 = !DILocation(line: 3, scope: !2)
+"#;
+    let folder = Folder::with("a.ll", text);
+    let report = folder.run("analyze linear-constants a.ll --all --format json").json();
+    let values = |line| Vec::from_iter(facts_on(&report, line).map(|fact| fact.1.as_i64()));
+    assert_eq!([values(2), values(3)], [[None], [Some(7)]]);
+}

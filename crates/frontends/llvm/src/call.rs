@@ -7,6 +7,7 @@ use crate::error::Fault;
 use crate::function::Reader;
 use crate::instruction::ResultName;
 use crate::lexer::{Cursor, Kind};
+use crate::memory::names_other_space;
 use crate::types::{Form, Ty};
 
 /// Intrinsics that change nothing that the program can see, by the start of their name.
@@ -103,6 +104,7 @@ impl<'t> Reader<'_, 't> {
             ty.is_pointer_like() || arguments.iter().any(|argument| argument.1.is_pointer_like());
         let value = match values[..] {
             _ if LEAVING.contains(&name) => return Ok(false),
+            _ if is(&["mem"]) && names_other_space(name) => return Ok(false),
             // The last argument says that it is volatile.
             [_, _, _, Operand::Integer(-1)] if is(&["memcpy.", "memmove.", "memset."]) => {
                 return Ok(false);

@@ -297,6 +297,12 @@ impl<'m, 't> Reader<'m, 't> {
         self.locals.get(&token.name()).map(|local| local.operand)
     }
 
+    /// Whether `token` names a value whose instruction is still to be read.
+    pub fn lies_ahead(&self, token: Token<'t>) -> bool {
+        token.kind == Kind::Local
+            && !self.locals.get(&token.name()).is_some_and(|own| own.is_defined)
+    }
+
     #[inline]
     fn local(&mut self, name: Cow<'t, str>, first_use: usize) -> &mut Local {
         let fresh = || Local {

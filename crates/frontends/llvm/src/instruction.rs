@@ -70,12 +70,12 @@ impl<'t> Reader<'_, 't> {
             "load" => {
                 let ty = self.constants.types.parse(&mut cursor)?;
                 cursor.expect(",")?;
-                let address = self.typed_value(&mut cursor)?.0;
+                let address = self.address(&mut cursor)?;
                 (ty.lowered(), self.load(address, &ty, is_volatile))
             }
             "store" => {
-                let ((value, ty), (address, _)) =
-                    (self.typed_value(&mut cursor)?, self.typed_value(&mut cursor)?);
+                let ((value, ty), address) =
+                    (self.typed_value(&mut cursor)?, self.address(&mut cursor)?);
                 self.store(address, value, &ty, is_volatile);
                 return Ok(());
             }
@@ -327,7 +327,7 @@ impl<'t> Reader<'_, 't> {
         opcode: &str,
         mut cursor: Cursor<'_, 't>,
     ) -> Result<(), Fault> {
-        let address = self.typed_value(&mut cursor)?.0;
+        let address = self.address(&mut cursor)?;
         if opcode == "va_arg" {
             let ty = self.constants.types.parse(&mut cursor)?;
             let value = self.next_argument(address, &ty);

@@ -8,7 +8,9 @@ use std::ops::Range;
 use ifds_ir::{Expression, Operand, Statement, Type};
 
 use crate::constant::{Displacement, displace};
+use crate::error::Fault;
 use crate::function::Reader;
+use crate::lexer::Cursor;
 use crate::types::{Form, Ty, clamp};
 
 /// A struct with more parts than this goes as one number, so that its pointers are lost.
@@ -56,7 +58,30 @@ fn runs(ty: &Ty) -> Option<Vec<Run>> {
     Some(vec![Run { bytes: 0..end, is_pointers: false }])
 }
 
-impl Reader<'_, '_> {
+/// Whether the name of an intrinsic, such as `memcpy.p0.p257.i64`, has an address space other than 0.
+pub fn names_other_space(intrinsic: &str) -> bool {
+    let mut spaces = intrinsic.split('.').filter_map(|part| part.strip_prefix('p'));
+    spaces.any(|space| matches!(space.as_bytes(), [b'1'..=b'9', ..]))
+}
+
+impl<'t> Reader<'_, 't> {
+    /// Reads the address of an access. In another address space, such as a segment of x86, a
+    /// pointer's bits mean some other place, and null may be one. So the pointer is lost.
+    pub fn address(&mut self, cursor: &mut Cursor<'_, 't>) -> Result<Operand, Fault> {
+        let start = cursor.tokens;
+        let ty = self.constants.types.parse(cursor)?;
+        let written = &start[..start.len() - cursor.tokens.len()];
+        let address = self.value(cursor, &ty)?;
+        cursor.eat(",");
+        let outermost = written.iter().rev().take(5).enumerate();
+        let mut outermost = outermost.take_while(|&(back, token)| back == 0 || token.text != "*");
+        if !outermost.any(|(_, token)| token.text == "addrspace") {
+            return Ok(address);
+        }
+        let bits = self.temporary(NUMBER, Expression::Mix([address].into()));
+        Ok(self.temporary(Type::Pointer, Expression::Mix([bits].into())))
+    }
+
     pub fn load(&mut self, address: Operand, ty: &Ty, is_volatile: bool) -> Expression {
         let Some(runs) = runs(ty) else {
             return Expression::Load { address, size: ty.stored_size(), is_volatile };

@@ -70,7 +70,10 @@ impl<'t> Reader<'_, 't> {
         };
         // Only `!DIExpression()` means the operand itself.
         let is_plain = expression.tokens.len() == 3 && value.peek().kind != Kind::Metadata;
-        let operand = is_plain.then(|| self.typed_value(&mut value)).transpose()?;
+        // A record may stand before its operand's instruction, where that has the last round's value.
+        let is_early =
+            kind == "value" && value.tokens.last().is_some_and(|&name| self.lies_ahead(name));
+        let operand = (is_plain && !is_early).then(|| self.typed_value(&mut value)).transpose()?;
         let variable = self.records.variable(node);
         variable.is_in_memory |= kind != "value" || expression.has("DW_OP_deref");
 

@@ -154,7 +154,9 @@ impl Solver<'_> {
                     .filter(|_| !behaviour.sends.contains(position));
                 self.rule(value, Rule::Load { to: LOST, skip: 0, size });
             }
-            if behaviour.strings.contains(position) {
+            if behaviour.strings.contains(position)
+                || behaviour.text == Some(Text::Format(position))
+            {
                 self.read_first_byte(value);
             }
         }
