@@ -227,3 +227,29 @@ end:
     let values = |line| Vec::from_iter(facts_on(&report, line).map(|fact| fact.1.as_i64()));
     assert_eq!([values(2), values(3)], [[None], [Some(7)]]);
 }
+
+#[test]
+fn the_code_generator_may_call_a_function_of_another_module() {
+    let hook = "\"instrument-function-entry-inlined\"=\"mcount\"";
+    for (symbol, linkage, attribute, instruction, is_called) in [
+        ("fmodf", "", "", "%r = frem float 1.0, 2.0", true),
+        ("fmodf", "internal", "", "%r = frem float 1.0, 2.0", false),
+        ("fmin", "", "", "%r = call double @llvm.minnum.f64(double 1.0, double 2.0)", true),
+        ("abs", "", "", "%r = call i32 @llvm.abs.i32(i32 1, i1 false)", false),
+        ("mcount", "", hook, "", true),
+        ("mcount", "", "cold", "", false),
+    ] {
+        let own = format!(
+            "@count = global i32 0\ndefine {linkage} void @{symbol}() {{\n store i32 1, ptr @count\n ret void\n}}\n"
+        );
+        let main = format!(
+            "@count = external global i32\ndefine i32 @main() #0 {{\n {instruction}\n %seen = load i32, ptr @count\n ret i32 %seen\n}}\n\
+             attributes #0 = {{ nounwind {attribute} }}\n"
+        );
+        let folder = Folder::with("main.ll", &main).and("own.ll", own);
+        let report =
+            folder.run("analyze constants main.ll own.ll --function main --format json").json();
+        let seen = facts_on(&report, 4).find(|fact| fact.0 == "seen").unwrap();
+        assert_eq!(seen.1.as_i64(), (!is_called).then_some(0), "{main}");
+    }
+}

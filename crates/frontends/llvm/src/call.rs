@@ -102,6 +102,14 @@ impl<'t> Reader<'_, 't> {
         let values = Vec::from_iter(arguments.iter().map(|argument| argument.0));
         let has_pointers =
             ty.is_pointer_like() || arguments.iter().any(|argument| argument.1.is_pointer_like());
+        match (&values[..], arguments.first().map(|first| &first.1)) {
+            (&[to, from, ..], _) if is(&["memcpy.", "memmove.", "memset."]) => {
+                let operation = name.split('.').next().unwrap_or_default();
+                self.may_call_for_memory(operation, to, (operation != "memset").then_some(from));
+            }
+            (_, Some(ty)) if ty.has_floats() => self.may_call_for_arithmetic(name),
+            _ => {}
+        }
         let value = match values[..] {
             _ if LEAVING.contains(&name) => return Ok(false),
             _ if is(&["mem"]) && names_other_space(name) => return Ok(false),

@@ -12,6 +12,7 @@ use ifds_ir::{
 use crate::constant::{Constants, skip_attributes};
 use crate::debug::{DebugInfo, Scopes};
 use crate::error::{Fault, fault};
+use crate::generated::Generated;
 use crate::lexer::{Cursor, Kind, Token, read_line};
 use crate::outline::Item;
 use crate::records::Records;
@@ -54,6 +55,7 @@ pub struct Jump {
 pub struct Reader<'m, 't> {
     pub constants: Constants<'m, 't>,
     pub debug: &'m DebugInfo<'m, 't>,
+    pub generated: Generated<'m>,
     pub body: Body,
     /// The module's own file, if the function has no debug information.
     ir_file: Option<FileId>,
@@ -84,6 +86,7 @@ impl<'m, 't> Reader<'m, 't> {
     pub fn read(
         constants: Constants<'m, 't>,
         debug: &'m DebugInfo<'m, 't>,
+        generated: Generated<'m>,
         ir_file: Option<FileId>,
         text: &'t str,
         item: &Item<'t>,
@@ -94,6 +97,7 @@ impl<'m, 't> Reader<'m, 't> {
         let mut this = Self {
             constants,
             debug,
+            generated,
             body: Body::new(),
             ir_file: None,
             line: item.line,
@@ -123,6 +127,7 @@ impl<'m, 't> Reader<'m, 't> {
             this.move_to(position);
         }
         this.header(item.cursor())?;
+        this.may_call_profiler();
 
         let (text, mut tokens, mut at, mut counted) =
             (&text[..span.end], Vec::new(), span.start, item.offset);
@@ -179,6 +184,7 @@ impl<'m, 't> Reader<'m, 't> {
                 parameter.tokens = &parameter.tokens[at + 1..];
                 let size = clamp(self.constants.types.parse(&mut parameter.bracket("(")?)?.size);
                 let copy = self.reserve(&name, size);
+                self.may_call_for_memory("memcpy", copy, Some(value));
                 self.body.push(Statement::CopyMemory {
                     to: copy,
                     from: value,

@@ -234,6 +234,9 @@ impl<'t> Reader<'_, 't> {
         opcode: &str,
         cursor: &mut Cursor<'_, 't>,
     ) -> Result<(Type, Expression), Fault> {
+        if opcode == "frem" {
+            self.may_call_for_arithmetic(opcode);
+        }
         cursor.eat("samesign");
         let predicate = cursor.peek().text;
         let (a, ty) = self.typed_value(cursor)?;
@@ -361,6 +364,9 @@ impl<'t> Reader<'_, 't> {
     fn terminator(&mut self, opcode: &str, mut cursor: Cursor<'_, 't>) -> Result<(), Fault> {
         let targets = self.targets(cursor);
         let mut guards = Vec::new();
+        if opcode == "ret" {
+            self.may_call_profiler();
+        }
         let statement = match opcode {
             "ret" if cursor.peek().text == "void" && !cursor.has("(") => Statement::Return(None),
             "ret" => Statement::Return(Some(self.typed_value(&mut cursor)?.0)),

@@ -16,6 +16,7 @@ mod constant;
 mod debug;
 mod error;
 mod function;
+mod generated;
 mod instruction;
 mod lexer;
 mod link;

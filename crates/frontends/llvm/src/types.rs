@@ -35,6 +35,12 @@ pub enum Form {
 }
 
 impl Ty {
+    /// Whether it is a floating-point number, or a vector of them.
+    pub fn has_floats(&self) -> bool {
+        let element = if let Form::Vector(element, _) = &self.form { element } else { self };
+        matches!(element.form, Form::Float(_))
+    }
+
     pub fn lowered(&self) -> Type {
         match self.form {
             Form::Integer(bits) => Type::Integer(bits),

@@ -10,6 +10,7 @@ use crate::Warning;
 use crate::constant::{Constants, Symbol};
 use crate::error::{Fault, fault};
 use crate::function::{Definition, Reader};
+use crate::generated::{Defined, Generated, PROFILING_ATTRIBUTES};
 use crate::outline::{Item, ItemKind};
 
 /// Bodies join the program a batch at a time, so that few exist twice. The next batch is read meanwhile.
@@ -25,10 +26,17 @@ impl Linker {
     pub(super) fn define_functions<'t>(
         &mut self,
         module: &mut Definitions<'_, 't>,
+        defined: &Defined,
         items: &[(&Item<'t>, Symbol)],
     ) -> Result<(), Fault> {
-        let Definitions { unit, file, debug, constants: Constants { types, symbols, .. }, .. } =
-            *module;
+        let Definitions {
+            index,
+            unit,
+            file,
+            debug,
+            constants: Constants { types, symbols, .. },
+            ..
+        } = *module;
         let (mut functions, mut names) = (Vec::new(), hashbrown::HashSet::new());
         for &(item, symbol) in items {
             let (ItemKind::Function(Some(span)), Some(id)) = (&item.kind, symbol.function) else {
@@ -50,7 +58,10 @@ impl Linker {
         let ir_file = Some(file).filter(|_| debug.is_empty() || !unit.stands_for_source());
         let read = |Unread { item, span, .. }: &Unread<'_, 't>| {
             let constants = Constants { types, symbols, escaping: Vec::new() };
-            Reader::read(constants, debug, ir_file, unit.module.text, item, span.clone())
+            let is_profiled =
+                PROFILING_ATTRIBUTES.iter().any(|key| unit.outline.has_attribute(item, key));
+            let generated = Generated { defined, module: index, is_profiled };
+            Reader::read(constants, debug, generated, ir_file, unit.module.text, item, span.clone())
         };
         let mut waiting = Vec::new();
         for batch in functions.chunks(BATCH).chain([&[][..]]) {

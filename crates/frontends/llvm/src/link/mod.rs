@@ -16,6 +16,7 @@ use self::startup::Startup;
 use crate::constant::{Constants, Symbol, Symbols};
 use crate::debug::{DebugInfo, Files};
 use crate::error::{Fault, fault};
+use crate::generated::Defined;
 use crate::outline::{Item, ItemKind, Outline};
 use crate::types::Types;
 use crate::{Error, Warning};
@@ -105,11 +106,12 @@ fn link(modules: &[Module], programs: Programs) -> Result<Linked, Error> {
     let resolutions = Resolutions::new(&units, programs)?;
     let mut linker = Linker::default();
     let tables = symbols::declare(&units, &resolutions, &mut linker.program)?;
+    let defined = &symbols::defined_functions(&units, &tables);
     for (index, unit) in units.iter().enumerate() {
         let own = unit.outline.symbols.iter().zip(&tables.own[index]);
         let items = Vec::from_iter(own.filter_map(|(item, symbol)| Some((item, (*symbol)?))));
         linker
-            .define(index, unit, &tables.by_name[index], &items)
+            .define(index, unit, &tables.by_name[index], defined, &items)
             .map_err(|fault| unit.error(fault))?;
     }
     let Linker { mut program, warnings, startup, .. } = linker;
@@ -144,6 +146,7 @@ impl Linker {
         index: usize,
         unit: &Unit<'t>,
         symbols: &Symbols<'t>,
+        defined: &Defined,
         items: &[(&Item<'t>, Symbol)],
     ) -> Result<(), Fault> {
         let file = self.program.add_file(unit.module.name);
@@ -151,7 +154,7 @@ impl Linker {
         let constants = Constants { types: &unit.types, symbols, escaping: Vec::new() };
         let mut module =
             Definitions { index, unit, file, debug, constants, scopes: HashMap::new() };
-        self.define_functions(&mut module, items)?;
+        self.define_functions(&mut module, defined, items)?;
         for &(item, symbol) in items {
             if item.kind == ItemKind::Variable {
                 self.define_variable(&mut module, item, symbol)?;

@@ -8,6 +8,7 @@ use super::resolve::{Candidates, ItemId, Resolutions};
 use crate::Error;
 use crate::constant::{Constants, Symbol, Symbols};
 use crate::error::Fault;
+use crate::generated::Defined;
 use crate::outline::{Item, ItemKind, Linkage};
 
 /// An alias may name a later alias. Compilers make no long chains of them.
@@ -105,6 +106,23 @@ pub fn declare<'t>(
         program[table].initial = parts.collect();
     }
     Ok(tables)
+}
+
+/// The functions that the modules give to the linker, also under an alias.
+pub fn defined_functions<'u>(units: &'u [Unit], tables: &Tables) -> Defined<'u> {
+    let mut defined = Defined::new();
+    for (module, unit) in units.iter().enumerate() {
+        for (item, symbol) in unit.outline.symbols.iter().zip(&tables.own[module]) {
+            if let Some(function) = symbol.and_then(|own| own.function)
+                && item.linkage != Linkage::Declared
+                && !item.cursor().has("available_externally")
+            {
+                let only = (item.linkage == Linkage::Internal).then_some(module);
+                defined.entry(unit.outline.link_name(item)).or_default().push((function, only));
+            }
+        }
+    }
+    defined
 }
 
 fn add(program: &mut Program, unit: &Unit, item: &Item) -> Symbol {
