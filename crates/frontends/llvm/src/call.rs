@@ -102,8 +102,9 @@ impl<'t> Reader<'_, 't> {
         let values = Vec::from_iter(arguments.iter().map(|argument| argument.0));
         let has_pointers =
             ty.is_pointer_like() || arguments.iter().any(|argument| argument.1.is_pointer_like());
+        let is_on_bytes = is(&["memcpy.", "memmove.", "memset."]);
         match (&values[..], arguments.first().map(|first| &first.1)) {
-            (&[to, from, ..], _) if is(&["memcpy.", "memmove.", "memset."]) => {
+            (&[to, from, ..], _) if is_on_bytes => {
                 let operation = name.split('.').next().unwrap_or_default();
                 self.may_call_for_memory(operation, to, (operation != "memset").then_some(from));
             }
@@ -112,9 +113,9 @@ impl<'t> Reader<'_, 't> {
         }
         let value = match values[..] {
             _ if LEAVING.contains(&name) => return Ok(false),
-            _ if is(&["mem"]) && names_other_space(name) => return Ok(false),
+            _ if is_on_bytes && names_other_space(name) => return Ok(false),
             // The last argument says that it is volatile.
-            [_, _, _, Operand::Integer(-1)] if is(&["memcpy.", "memmove.", "memset."]) => {
+            [_, _, _, Operand::Integer(-1)] if is_on_bytes => {
                 return Ok(false);
             }
             [a, b] if let Some((op, width)) = checked_operation(name, &arguments[0].1) => {

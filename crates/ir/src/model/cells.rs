@@ -9,6 +9,7 @@ use super::caps::{Cap, CapsMet};
 use super::control::Control;
 use super::fields::{MOST_FIELDS, Need, Uses, merge_overlaps, uses};
 use super::inclusion::{ALL_BYTES, Bytes, overlap};
+use super::library::Hook;
 use super::points_to::PointsTo;
 use crate::{CellId, FunctionId, ObjectId, Operand, Program, Statement, Storage, Type, VariableId};
 
@@ -16,6 +17,8 @@ use crate::{CellId, FunctionId, ObjectId, Operand, Program, Statement, Storage, 
 /// the product of such cells and the reached nodes in their scope, for a function and for the program.
 const LOCAL_BUDGET: usize = 100_000;
 const GLOBAL_BUDGET: usize = 500_000;
+/// A mapping replaces whole pages, so none fits inside a smaller object.
+const SMALLEST_PAGE: u32 = 4096;
 
 /// A variable or part of an object: the unit that client analyses have facts about.
 #[derive(Clone, Copy, Debug)]
@@ -242,7 +245,18 @@ impl Cells {
                 group: 0,
             };
             let first = cells.all.len() as u32;
-            cells.add_object(program, id, whole, std::mem::take(&mut uses[id.index()]), &mut room);
+            let may_be_mapped_over = whole.is_escaped
+                && points_to.hooks.contains(Hook::Mapping)
+                && object.size.is_none_or(|size| size >= SMALLEST_PAGE);
+            if !may_be_mapped_over {
+                cells.add_object(
+                    program,
+                    id,
+                    whole,
+                    std::mem::take(&mut uses[id.index()]),
+                    &mut room,
+                );
+            }
             cells.of_object.push(first..cells.all.len() as u32);
         }
         cells

@@ -110,8 +110,9 @@ pub enum ModelError {
 /// [`CellId`] to get the [`Cell`].
 ///
 /// The graph's nodes are the program's, and its procedures are the program's functions. Some
-/// functions are added for what runs around the program: `<start>`, `<exit>`, `<callbacks>`,
-/// `<outside>`, and a `<function pointer>` between the calls and the callees of pointers that have very many.
+/// functions are added for what runs around the program, with names such as `<start>` and
+/// `<outside>`, and a `<function pointer>` between the calls and the callees of pointers that have
+/// very many.
 /// `docs/assumptions.md` lists what the model takes for granted.
 #[derive(Debug)]
 pub struct Model {

@@ -12,6 +12,7 @@ pub enum Hook {
     Child,
     Cancel,
     File,
+    Mapping,
     /// The program has its own `malloc`, which any library function may call.
     Allocator,
 }
@@ -64,6 +65,7 @@ impl Hook {
             b"child" => Self::Child,
             b"cancel" => Self::Cancel,
             b"file" => Self::File,
+            b"mapping" => Self::Mapping,
             _ => return None,
         })
     }
