@@ -1,6 +1,5 @@
 //! `ifds analyze`: runs an analysis and reports on it.
 
-use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -10,16 +9,16 @@ use ifds_available::AvailableExpressions;
 use ifds_constants::Constants;
 use ifds_functional::{enumerated, gen_kill};
 use ifds_ide::MicroFunction;
-use ifds_ir::{CellProblem, CellValueProblem, FunctionId, OnCells, Program};
+use ifds_ir::{CellProblem, CellValueProblem, Confidence, FunctionId, OnCells, Program};
 use ifds_side_effects::SideEffects;
-use rayon::prelude::*;
 
 use crate::analysis::Analysis;
-use crate::clients::{self, CheckerFns, Functional, IfdsClient, Task, ValueFn};
+use crate::check::{Check, Checked};
+use crate::clients::{self, Functional, IfdsClient, Task, ValueFn};
 use crate::failure::{Failure, Status};
 use crate::load::{Loaded, Skipped};
 use crate::output::{milliseconds, to_stdout_with_head};
-use crate::report::{self, Finding, Report, RootHints, Stats};
+use crate::report::{Finding, Report, RootHints, Stats};
 use crate::rows::{Selection, Table};
 use crate::run::{self, Run, RunArgs, watchdog};
 use crate::subject::{Globals, Subject, SubjectArgs};
@@ -44,6 +43,9 @@ pub struct Args {
     /// Print only the statistics, as JSON
     #[arg(long)]
     summary: bool,
+    /// Leave out the findings below this confidence; high ones have a path whose branches can all be taken
+    #[arg(long, value_enum, value_name = "LEVEL", default_value_t = Least::Low)]
+    min_confidence: Least,
     /// Exit with status 1 if there are findings
     #[arg(long)]
     deny: bool,
@@ -62,6 +64,12 @@ enum Format {
     Text,
     Json,
     Sarif,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Least {
+    Low,
+    High,
 }
 
 /// How the report is printed.
@@ -128,10 +136,13 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
     if subject.analysis.rule().is_none() && (args.deny || args.format == Format::Sarif) {
         tell("warning", format!("{} gives facts and never findings", subject.analysis.name()));
     }
-    clients::dispatch(
-        &subject,
-        Analyze { args, run, subject: &subject, functions, style, skipped, stats, started: clock },
-    )
+    let task =
+        Analyze { args, run, subject: &subject, functions, style, skipped, stats, started: clock };
+    match analysis {
+        Analysis::MayBeNull if task.wants_facts() => clients::dispatch(&subject, task),
+        _ if analysis.rule().is_some() => task.check(Table::default()),
+        _ => clients::dispatch(&subject, task),
+    }
 }
 
 fn real_directory(path: &Path) -> Result<PathBuf, Failure> {
@@ -169,54 +180,27 @@ impl Analyze<'_> {
 
     fn table<'t>(&'t self, build: impl FnOnce(Selection<'t>) -> Table<'t>) -> Table<'t> {
         match self.args.all {
-            _ if self.args.summary || self.args.format == Format::Sarif => Table::default(),
+            _ if !self.wants_facts() => Table::default(),
             true => build(Selection::in_scope(self.subject.model, &self.functions)),
             false => build(Selection::mentioned(self.subject.model, &self.functions)),
         }
     }
 
-    fn findings<T: CellProblem<Fact: Send + Sync> + Sync>(
-        &self,
-        problem: &T,
-        solution: &ifds::Solution<OnCells<T>>,
-        checker: CheckerFns<T>,
-    ) -> Vec<Finding> {
-        let _span = tracing::info_span!("findings").entered();
-        let (program, chosen) =
-            (self.subject.model.program(), HashSet::<_>::from_iter(&self.functions));
-        let position = |node: ifds::NodeId| {
-            program[node]
-                .position
-                .or_else(|| program[program[program[node].function].entry()?].position)
+    /// Runs the checker, and reports its findings beside `facts`.
+    fn check<'t>(&'t self, facts: Table<'t>) -> Result<Status, Failure> {
+        let (subject, run, functions) = (self.subject, &self.run, &*self.functions);
+        let least = match self.args.min_confidence {
+            Least::Low => Confidence::Low,
+            Least::High => Confidence::High,
         };
-        let mut found = (checker.findings)(problem, solution);
-        found.retain(|finding| chosen.contains(&program[finding.node].function));
-        let place = |node| position(node).map(|at| (&program[at.file].name, at.line, at.column));
-        found.sort_by(|a, b| {
-            (place(a.node), &a.message, a.node).cmp(&(place(b.node), &b.message, b.node))
-        });
-        // Macros, templates and inlining repeat one piece of source.
-        found.dedup_by(|a, b| {
-            place(a.node).is_some() && place(a.node) == place(b.node) && a.message == b.message
-        });
-        let folds = self.subject.analysis == Analysis::MayBeNull && !self.args.all;
-        let described = found.into_par_iter().map(|finding| Finding {
-            trace: if self.args.summary && !folds || watchdog::must_hurry() {
-                Vec::new()
-            } else {
-                (checker.trace)(problem, solution, &finding)
-            },
-            function: program[finding.node].function,
-            position: position(finding.node),
-            variable: finding.variable,
-            message: finding.message,
-            folded: 0,
-        });
-        if folds {
-            report::fold_by_cause(program, described.collect())
-        } else {
-            described.collect()
-        }
+        let folds = subject.analysis == Analysis::MayBeNull && !self.args.all;
+        let Checked { status, solve_ms, findings } =
+            Check { subject, run, functions, least, folds }.run()?;
+        self.report(status, facts, findings, solve_ms)
+    }
+
+    fn wants_facts(&self) -> bool {
+        !self.args.summary && self.args.format != Format::Sarif
     }
 
     fn report<'t>(
@@ -224,6 +208,7 @@ impl Analyze<'_> {
         status: Status,
         facts: Table<'t>,
         findings: Vec<Finding>,
+        check_ms: f64,
     ) -> Result<Status, Failure> {
         let mut caps = self.subject.note_caps();
         caps.extend(self.stats.merged_functions.filter(|&count| count > 0).map(|_| "contexts"));
@@ -232,7 +217,12 @@ impl Analyze<'_> {
             program: self.subject.model.program(),
             is_stopped: status == Status::Stopped,
             skipped: &self.skipped,
-            stats: Stats { findings: findings.len(), caps, ..self.stats },
+            stats: Stats {
+                findings: findings.len(),
+                solve_ms: self.stats.solve_ms + check_ms,
+                caps,
+                ..self.stats
+            },
             facts,
             findings,
         };
@@ -258,13 +248,18 @@ impl Task for Analyze<'_> {
             &self.run.options(),
             self.run.threads,
         ))?;
-        let (status, problem) = (self.run.finish(solution.stopped()), &client.problem.0);
+        let problem = &client.problem.0;
+        let facts = || {
+            client
+                .value
+                .map(|value| self.table(|selection| selection.ifds(problem, solution, value)))
+        };
+        if self.subject.analysis.rule().is_some() && solution.stopped().is_none() {
+            return self.check(facts().unwrap_or_default());
+        }
+        let status = self.run.finish(solution.stopped());
         self.show_costs(|procedure| solution.counts_of(procedure));
-        let facts = client
-            .value
-            .map(|value| self.table(|selection| selection.ifds(problem, solution, value)));
-        let findings = client.checker.map(|checker| self.findings(problem, solution, checker));
-        self.report(status, facts.unwrap_or_default(), findings.unwrap_or_default())
+        self.report(status, facts().unwrap_or_default(), Vec::new(), 0.0)
     }
 
     fn ide<T, F>(mut self, problem: OnCells<T>, value: ValueFn<F::Value>) -> Result<Status, Failure>
@@ -277,7 +272,7 @@ impl Task for Analyze<'_> {
         let status = self.run.finish(solution.stopped());
         self.show_costs(|procedure| solution.counts_of(procedure));
         let facts = self.table(|selection| selection.ide(solution, value));
-        self.report(status, facts, Vec::new())
+        self.report(status, facts, Vec::new(), 0.0)
     }
 
     fn functional(mut self, analysis: Functional) -> Result<Status, Failure> {
@@ -322,6 +317,6 @@ impl Task for Analyze<'_> {
                 self.table(|selection| selection.side_effects(effects))
             }
         };
-        self.report(self.run.finish(None), facts, Vec::new())
+        self.report(self.run.finish(None), facts, Vec::new(), 0.0)
     }
 }

@@ -1,9 +1,8 @@
 //! The client behind each analysis, and how its facts are put into words.
 
-use ifds::Solution;
 use ifds_constants::{CopyConstants, LinearConstants};
 use ifds_ide::{Flat, MicroFunction};
-use ifds_ir::{CellId, CellProblem, CellValueProblem, Checker, Finding, Model, Note, OnCells};
+use ifds_ir::{CellId, CellProblem, CellValueProblem, Model, OnCells};
 use ifds_liveness::Liveness;
 use ifds_null::{MayBeNull, Nullness};
 use ifds_ranges::{Bounds, Interval, Sign, Signs};
@@ -46,31 +45,15 @@ pub struct IfdsClient<T: CellProblem> {
     pub problem: OnCells<T>,
     pub fact_name: fn(&Model, &T::Fact) -> String,
     pub value: Option<ValueFn<[T::Fact]>>,
-    pub checker: Option<CheckerFns<T>>,
 }
-
-pub struct CheckerFns<T: CellProblem> {
-    pub findings: fn(&T, &SolutionOf<T>) -> Vec<FindingOf<T>>,
-    pub trace: fn(&T, &SolutionOf<T>, &FindingOf<T>) -> Vec<Note>,
-}
-
-type SolutionOf<'p, T> = Solution<'p, OnCells<T>>;
-type FindingOf<T> = Finding<<T as CellProblem>::Fact>;
 
 impl<T: CellProblem> IfdsClient<T> {
     fn new(problem: OnCells<T>, fact_name: fn(&Model, &T::Fact) -> String) -> Self {
-        Self { problem, fact_name, value: None, checker: None }
+        Self { problem, fact_name, value: None }
     }
 
     fn with_facts(self, value: ValueFn<[T::Fact]>) -> Self {
         Self { value: Some(value), ..self }
-    }
-
-    fn with_findings(self) -> Self
-    where
-        T: Checker,
-    {
-        Self { checker: Some(CheckerFns { findings: T::findings, trace: T::trace }), ..self }
     }
 }
 
@@ -83,17 +66,13 @@ pub fn dispatch(subject: &Subject, task: impl Task) -> Result<Status, Failure> {
             IfdsClient::new(ReachingDefinitions::new(model), definition_name)
                 .with_facts(definitions),
         ),
-        Analysis::MayBeNull => task.ifds(
-            IfdsClient::new(MayBeNull::new(model), nullness_name)
-                .with_facts(may_be_null)
-                .with_findings(),
-        ),
+        Analysis::MayBeNull => {
+            task.ifds(IfdsClient::new(MayBeNull::new(model), nullness_name).with_facts(may_be_null))
+        }
         Analysis::Uninitialized => {
-            task.ifds(IfdsClient::new(Uninitialized::new(model), unset_name).with_findings())
+            task.ifds(IfdsClient::new(Uninitialized::new(model), unset_name))
         }
-        Analysis::Taint => {
-            task.ifds(IfdsClient::new(Taint::new(model, &subject.config), label).with_findings())
-        }
+        Analysis::Taint => task.ifds(IfdsClient::new(Taint::new(model, &subject.config), label)),
         Analysis::Signs => {
             task.ifds(IfdsClient::new(Signs::new(model), sign_name).with_facts(signs))
         }

@@ -3,6 +3,7 @@
 mod allocator;
 mod analysis;
 mod analyze;
+mod check;
 mod clients;
 mod digest;
 mod effect_rows;

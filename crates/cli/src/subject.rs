@@ -57,7 +57,8 @@ impl SubjectArgs {
             .iter()
             .fold(ModelOptions::new(), ModelOptions::entry)
             .all_globals(globals == Globals::All)
-            .groups(true);
+            .groups(true)
+            .for_checkers(self.analysis.rule().is_some());
         if self.analysis == Analysis::Taint {
             options = config.apply_to(options);
         }

@@ -33,6 +33,12 @@ pub trait CellProblem {
         let _ = edge;
         std::iter::empty()
     }
+
+    /// Whether the flow function may treat the facts about any cell specially on `edge`.
+    fn touches_all(&self, edge: Edge<NodeId>) -> bool {
+        let _ = edge;
+        false
+    }
 }
 
 /// A forward IDE analysis with a value for each cell. Wrap it in [`OnCells`] to solve it.
@@ -133,6 +139,9 @@ impl<T: CellProblem> IfdsProblem for OnCells<T> {
 
     fn hint(&self, edge: Edge<NodeId>, touched: &mut Touched) -> Untouched {
         let model = self.0.model();
+        if self.0.touches_all(with_body(edge)) {
+            return Untouched::Unknown;
+        }
         self.0
             .also_touched(with_body(edge))
             .for_each(|cell| touched.push(model.grouped_location(cell)));

@@ -8,6 +8,9 @@ impl Width {
     /// Sixty-four bits.
     pub const FULL: Self = Self(64);
 
+    /// One bit.
+    pub(crate) const BIT: Self = Self(1);
+
     /// The width of so many bits, if that is from 1 to 64.
     pub fn new(bits: u32) -> Option<Self> {
         (1..=64).contains(&bits).then_some(Self(bits as u8))

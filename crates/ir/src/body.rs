@@ -4,8 +4,8 @@ use ifds::NodeId;
 use smallvec::SmallVec;
 
 use crate::{
-    Declaration, FunctionId, Guard, Node, Object, ObjectId, Position, Program, Statement, Storage,
-    Type, Variable, VariableId,
+    Declaration, FunctionId, Guard, Node, Object, ObjectId, Position, Program, Selection,
+    Statement, Storage, Type, Variable, VariableId,
 };
 
 /// Marks the ids that a body gives out, until it joins a program.
@@ -40,6 +40,8 @@ pub struct Body {
     parameters: Vec<VariableId>,
     extra_arguments: Option<ObjectId>,
     result_type: Type,
+    /// With the result of their call, or `None` for those of the function's own.
+    halves: Vec<(Option<VariableId>, [VariableId; 2])>,
 }
 
 impl Default for Body {
@@ -64,6 +66,7 @@ impl Body {
             parameters,
             extra_arguments,
             result_type: Type::Dynamic,
+            halves: Vec::new(),
         }
     }
 
@@ -81,6 +84,7 @@ impl Body {
             declaration,
             is_temporary: name.is_none(),
             is_mirror: false,
+            selection: Selection::default(),
         });
         VariableId(OWN | (self.variables.len() as u32 - 1))
     }
@@ -90,6 +94,24 @@ impl Body {
         let parameter = self.variable(name, ty);
         self.parameters.push(parameter);
         parameter
+    }
+
+    /// Adds two variables that the call which sets `result`, a pair, sets to its halves.
+    pub fn halves_of_call(&mut self, result: VariableId, types: [Type; 2]) -> [VariableId; 2] {
+        let halves = types.map(|ty| self.variable(None, ty));
+        self.halves.push((Some(result), halves));
+        halves
+    }
+
+    /// The two variables that must hold the halves of the pair that the function returns.
+    pub fn halves_of_result(&mut self, types: [Type; 2]) -> [VariableId; 2] {
+        if let Some(known) = self.halves.iter().find(|own| own.0.is_none()) {
+            return known.1;
+        }
+        let halves = types.map(|ty| self.variable(None, ty));
+        halves.iter().for_each(|half| self.variables[(half.0 - OWN) as usize].is_temporary = false);
+        self.halves.push((None, halves));
+        halves
     }
 
     /// Adds an object on the stack or the heap.
@@ -222,6 +244,10 @@ impl Program {
         let object = |id: &mut ObjectId| shift(&mut id.0, first_object);
         body.parameters.iter_mut().chain([&mut result]).for_each(variable);
         body.extra_arguments.iter_mut().for_each(object);
+        for (mut whole, mut halves) in body.halves {
+            whole.iter_mut().chain(&mut halves).for_each(variable);
+            self.halves.insert(whole.unwrap_or(result), halves);
+        }
 
         self.variables.extend(
             body.variables.into_iter().map(|own| Variable { function: Some(function), ..own }),

@@ -27,24 +27,27 @@
 mod adapt;
 mod arithmetic;
 mod body;
+mod conversions;
 mod finding;
 mod ids;
 mod model;
+mod naming;
 mod postorder;
 mod print;
 mod program;
 mod shape;
 mod statement;
 mod threading;
+mod typing;
 
 pub use adapt::{CellProblem, CellValueProblem, OnCells};
 pub use arithmetic::{BinaryOp, Predicate, Width};
 pub use body::{Body, Label};
-pub use finding::{Checker, Finding, Note};
+pub use finding::{Checker, Confidence, Finding, Note, Requirement, Review};
 pub use ids::{CellId, FileId, FunctionId, ObjectId, ShapeId, VariableId};
 pub use model::{
     Cap, Cell, Certainty, Effect, Line, Model, ModelError, ModelOptions, NullTest, Term, Value,
-    Write,
+    Write, review,
 };
 pub use postorder::postorder;
 pub use program::{
@@ -53,3 +56,4 @@ pub use program::{
 };
 pub use shape::{Member, Shape};
 pub use statement::{Call, Callee, Expression, Guard, Operand, Statement, Type};
+pub use typing::{FieldKey, Passing, Role, Selection};

@@ -2,11 +2,13 @@
 
 use std::ops::{Index, IndexMut, Range, RangeInclusive};
 
+use hashbrown::HashMap;
 use ifds::NodeId;
 use smallvec::SmallVec;
 
 use crate::{
-    FileId, FunctionId, Guard, ObjectId, Operand, Shape, ShapeId, Statement, Type, VariableId,
+    FieldKey, FileId, FunctionId, Guard, ObjectId, Operand, Passing, Selection, Shape, ShapeId,
+    Statement, Type, VariableId,
 };
 
 /// Functions, variables and objects. Index it with an id to get the item.
@@ -21,6 +23,10 @@ pub struct Program {
     pub(crate) objects: Vec<Object>,
     pub(crate) files: Vec<SourceFile>,
     pub(crate) shapes: Vec<Shape>,
+    /// The names of the record types that may have virtual functions.
+    pub(crate) classes: HashMap<ShapeId, Box<str>>,
+    /// For each result of a call or a function that is a pair: the variables that hold its halves.
+    pub(crate) halves: HashMap<VariableId, [VariableId; 2]>,
     /// The functions that run before the entry points, in order.
     pub constructors: Vec<FunctionId>,
     /// The functions that run at exit, in order.
@@ -67,6 +73,8 @@ pub struct SourceFile {
     pub directory: Option<String>,
     /// Its text, if the front end had it.
     pub text: Option<String>,
+    /// Whether it belongs to the language's or the system's library, and so is not the user's to fix.
+    pub is_library: bool,
 }
 
 /// What the source says of a variable or object.
@@ -121,6 +129,8 @@ pub struct Variable {
     pub is_temporary: bool,
     /// Whether it only shows a source variable of optimised code, so that nothing ever reads it.
     pub is_mirror: bool,
+    /// What it selects, if it is the address of a field or an element.
+    pub selection: Selection,
 }
 
 /// A piece of memory.
@@ -145,6 +155,8 @@ pub struct Object {
     pub is_thread_local: bool,
     /// A constant string's characters, without the null at their end.
     pub text: Option<Box<str>>,
+    /// The fields that are known to be pointers, by their offsets, sorted.
+    pub pointer_fields: Vec<(u32, FieldKey)>,
 }
 
 impl Object {
@@ -160,6 +172,7 @@ impl Object {
             is_escaping: false,
             is_thread_local: false,
             text: None,
+            pointer_fields: Vec::new(),
         }
     }
 }
@@ -211,6 +224,8 @@ pub struct Function {
     pub returns_twice: bool,
     /// The file that was compiled to give it, which for one from a header is not its own.
     pub unit: Option<FileId>,
+    /// How each parameter comes from the source. Those past its end are plain arguments.
+    pub passing: Vec<Passing>,
     pub(crate) object: ObjectId,
     /// If it has no body and is not a library function that we know, it changes nothing.
     pub(crate) is_inert: bool,
@@ -292,6 +307,7 @@ impl Program {
             dynamic_names: Vec::new(),
             returns_twice: false,
             unit: None,
+            passing: Vec::new(),
             is_inert: false,
             object,
             parameters,
@@ -311,6 +327,7 @@ impl Program {
             declaration,
             is_temporary: false,
             is_mirror: false,
+            selection: Selection::default(),
         });
         VariableId::new(self.variables.len() - 1)
     }
@@ -331,6 +348,29 @@ impl Program {
     pub fn add_shape(&mut self, shape: Shape) -> ShapeId {
         self.shapes.push(shape);
         ShapeId::new(self.shapes.len() - 1)
+    }
+
+    /// Names a record type that may have virtual functions. Types of one name are one class.
+    pub fn name_class(&mut self, shape: ShapeId, name: &str) {
+        self.classes.insert(shape, name.into());
+    }
+
+    /// Whether the body of `function` is in a [library's file](SourceFile::is_library).
+    pub fn is_library(&self, function: FunctionId) -> bool {
+        let position = self[function].entry().and_then(|entry| self[entry].position);
+        position.is_some_and(|position| self[position.file].is_library)
+    }
+
+    /// The variables that hold the halves of `result`, if it is a pair.
+    pub(crate) fn halves(&self, result: Option<VariableId>) -> Option<[VariableId; 2]> {
+        self.halves.get(&result.filter(|&result| self[result].ty == Type::Aggregate)?).copied()
+    }
+
+    /// The variables that the statement at `node` sets, with the halves of a call's result.
+    pub(crate) fn targets(&self, node: NodeId) -> impl Iterator<Item = VariableId> {
+        let statement = &self[node].statement;
+        let result = if let Statement::Call(call) = statement { call.result } else { None };
+        statement.targets().chain(self.halves(result).into_iter().flatten())
     }
 
     /// Every function.

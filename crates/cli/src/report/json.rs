@@ -17,6 +17,7 @@ struct Finding<'a> {
     variable: &'a str,
     #[serde(flatten)]
     place: Step<'a>,
+    confidence: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     folded: Option<NonZeroUsize>,
     trace: Vec<Step<'a>>,
@@ -56,6 +57,7 @@ impl Report<'_> {
             function: &program[finding.function].name,
             variable: &finding.variable,
             place: step(finding.position, &finding.message),
+            confidence: finding.confidence_name(),
             folded: NonZeroUsize::new(finding.folded),
             trace: finding
                 .trace

@@ -9,7 +9,7 @@ mod text;
 use std::collections::HashMap;
 use std::io;
 
-use ifds_ir::{FunctionId, Note, Position, Program};
+use ifds_ir::{Confidence, FunctionId, Note, Position, Program};
 use serde::Serialize;
 
 pub use self::sarif::RootHints;
@@ -34,9 +34,20 @@ pub struct Finding {
     pub position: Option<Position>,
     pub variable: String,
     pub message: String,
+    pub confidence: Confidence,
     pub trace: Vec<Note>,
     /// How many more findings have the same cause.
     pub folded: usize,
+}
+
+impl Finding {
+    fn is_confident(&self) -> bool {
+        self.confidence == Confidence::High
+    }
+
+    fn confidence_name(&self) -> &'static str {
+        if self.is_confident() { "high" } else { "low" }
+    }
 }
 
 #[derive(Clone, Default, Serialize)]
@@ -87,7 +98,7 @@ impl<'a> Report<'a> {
     }
 }
 
-/// Where many findings have one cause, keeps the one that is nearest to it, and counts the others.
+/// Where many findings have one cause, keeps the nearest of the most confident, and counts the others.
 pub fn fold_by_cause(program: &Program, mut findings: Vec<Finding>) -> Vec<Finding> {
     const MOST_APART: usize = 3;
     let mut by_cause = HashMap::<_, Vec<usize>>::new();
@@ -100,7 +111,7 @@ pub fn fold_by_cause(program: &Program, mut findings: Vec<Finding>) -> Vec<Findi
     }
     let mut is_kept = vec![true; findings.len()];
     for mut group in by_cause.into_values().filter(|group| group.len() > MOST_APART) {
-        group.sort_by_key(|&index| findings[index].trace.len());
+        group.sort_by_key(|&index| (!findings[index].is_confident(), findings[index].trace.len()));
         group[1..].iter().for_each(|&index| is_kept[index] = false);
         findings[group[0]].folded = group.len() - 1;
     }

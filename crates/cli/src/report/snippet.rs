@@ -70,6 +70,9 @@ pub fn finding(
             );
         }
     }
+    let doubt =
+        "low confidence: this was not ruled out, but no path to it was shown to be feasible";
+    group = group.elements((!finding.is_confident()).then(|| Level::NOTE.message(doubt)));
     let folded = format!("{} more findings have the same cause; --all lists them", finding.folded);
     group = group.elements((finding.folded > 0).then(|| Level::NOTE.message(folded)));
     let more =

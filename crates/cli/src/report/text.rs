@@ -55,10 +55,14 @@ impl Report<'_> {
                 )?;
                 separator = "\n";
             }
+            let doubts = match self.findings.iter().filter(|own| !own.is_confident()).count() {
+                0 => String::new(),
+                count => format!(", {count} with low confidence"),
+            };
             match self.findings.len() {
                 0 => writeln!(out, "{separator}no findings"),
-                1 => writeln!(out, "\n1 finding"),
-                count => writeln!(out, "\n{count} findings"),
+                1 => writeln!(out, "\n1 finding{doubts}"),
+                count => writeln!(out, "\n{count} findings{doubts}"),
             }?;
         }
         if !self.skipped.is_empty() {

@@ -1,17 +1,23 @@
 //! May-be-null analysis, with a finding at each dereference that a null may reach.
 //!
 //! A pointer with neither [`Nullness`] fact is surely not null. Only [`Nullness::Null`] gives
-//! findings, so that each one has a trace from a null in the program.
+//! findings, so that each one has a trace from a null in the program. [`NullDereferences`] makes no
+//! claims, and finds more.
 
+mod dereferences;
 mod evidence;
+mod uses;
+mod wording;
 
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
-    CellId, CellProblem, Checker, Finding, Model, Note, OnCells, Statement, Term, Type, Value,
-    Write,
+    CellId, CellProblem, Checker, Finding, Model, Note, OnCells, Operand, Requirement, Term, Type,
+    Value, Write,
 };
 
-use crate::evidence::{Evidence, Known, dereferenced};
+pub use crate::dereferences::{NullDereferences, Suspect};
+use crate::evidence::{Evidence, Known, Proof};
+use crate::uses::uses;
 
 /// Why a cell may hold null.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -32,7 +38,7 @@ pub struct MayBeNull<'m> {
 impl<'m> MayBeNull<'m> {
     /// The problem for `model`.
     pub fn new(model: &'m Model) -> OnCells<Self> {
-        OnCells(Self { model, evidence: Evidence::new(model) })
+        OnCells(Self { model, evidence: Evidence::new(model, Proof::ByFatalUse) })
     }
 
     fn generated(&self, write: &Write) -> Option<Nullness> {
@@ -106,20 +112,14 @@ impl Checker for MayBeNull<'_> {
     fn findings(&self, solution: &Solution<OnCells<Self>>) -> Vec<Finding<Nullness>> {
         let (model, mut findings) = (self.model, Vec::new());
         for node in model.functions().flat_map(|function| model.nodes(function)) {
-            for address in dereferenced(model, node) {
-                let fact = Nullness::Null(address);
+            for used in uses(model, node).into_iter().filter(|own| own.is_fatal) {
+                let Operand::Variable(address) = used.pointer else { continue };
+                let fact = Nullness::Null(address.into());
                 if solution.before(node).is_some_and(|facts| facts.contains(&fact)) {
-                    let (at, pointer) = model.base_pointer(node, address);
-                    let name = model.describe(at, pointer);
-                    let subject =
-                        name.as_ref().map_or("this pointer".into(), |name| format!("`{name}`"));
-                    let message = format!("{subject} may be null when it is dereferenced");
-                    findings.push(Finding::new(
-                        node,
-                        fact,
-                        name.unwrap_or_else(|| model.label(pointer)),
-                        message,
-                    ));
+                    let (variable, message) = wording::finding(model, node, used.pointer, None);
+                    let mut finding = Finding::new(node, fact, variable, message);
+                    finding.requirements.push(Requirement::Null(used.pointer));
+                    findings.push(finding);
                 }
             }
         }
@@ -127,27 +127,6 @@ impl Checker for MayBeNull<'_> {
     }
 
     fn origin(&self, edge: Edge<NodeId>, fact: &Nullness) -> Option<Note> {
-        let (model, cell) = (self.model, self.cell(fact));
-        let (node, subject) =
-            (&model.program()[edge.source()], model.name(cell).map(|name| format!("`{name}`")));
-        let message = match (&node.statement, edge, model.callees(edge.source())) {
-            _ if edge.source() == model.start() => {
-                return Some(Note {
-                    position: model.declaration(cell)?.position?,
-                    message: format!("{} starts as null", subject?),
-                });
-            }
-            (_, Edge::Call { entry, .. }, _) => format!(
-                "null is passed to `{}`",
-                model.program()[model.program()[entry].function].name
-            ),
-            (Statement::Call(_), _, &[callee, ..]) => {
-                format!("`{}` may return null", model.program()[callee].name)
-            }
-            (Statement::Return(_), ..) => "null is returned".into(),
-            _ => subject
-                .map_or("null arises here".into(), |subject| format!("{subject} is set to null")),
-        };
-        Some(Note { position: node.position?, message })
+        wording::origin(self.model, edge, self.cell(fact))
     }
 }

@@ -4,13 +4,17 @@
 //! with, tested, dereferenced, passed or returned. If it is never used, the finding is at the copy.
 //! Each variable gives at most one finding.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+mod reads;
+
+use std::collections::{HashMap, HashSet};
 
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
     CellId, CellProblem, Certainty, Checker, Expression, Finding, Model, Note, OnCells, Operand,
-    Statement, Term, Type, Value,
+    Statement, Term, Type, Value, VariableId, Write,
 };
+
+pub use crate::reads::{MaybeUnset, UnsetReads};
 
 /// A cell may hold the unset value of a variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -82,9 +86,12 @@ impl<'m> Uninitialized<'m> {
         let statement = &self.model.program()[node].statement;
         let copied = match *statement {
             Statement::Assign(target, _) if self.model.program()[target].is_mirror => return,
-            Statement::Assign(_, Expression::Copy(value)) => Some(value),
-            Statement::Phi(_) => return,
-            Statement::Store { value, .. } => Some(value),
+            // A struct in registers may have fields that are not set.
+            Statement::Phi(_) | Statement::Assign(_, Expression::Fields(_)) => return,
+            Statement::Assign(target, Expression::Copy(_)) if self.is_half(target) => return,
+            Statement::Assign(_, Expression::Copy(value)) | Statement::Store { value, .. } => {
+                Some(value)
+            }
             _ => None,
         };
         statement.for_each_operand(|operand| {
@@ -95,6 +102,86 @@ impl<'m> Uninitialized<'m> {
                 );
             }
         });
+    }
+
+    /// Whether `variable` is half of a pair that is returned. Nothing else lasts and has no name.
+    fn is_half(&self, variable: VariableId) -> bool {
+        let own = &self.model.program()[variable];
+        !own.is_temporary && own.declaration.is_none()
+    }
+
+    fn declared(&self, edge: Edge<NodeId>) -> impl Iterator<Item = Unset> {
+        let writes = self.model.effect(edge).writes().iter();
+        let unset = writes.filter(|write| {
+            write.value == Value::Copy(Term::Unset) && self.is_checked(write.target)
+        });
+        unset.map(|write| Unset { cell: write.target, origin: write.target })
+    }
+
+    fn is_unwanted(&self, edge: Edge<NodeId>, cell: CellId) -> bool {
+        self.also_touched(edge).any(|unwanted| unwanted == cell)
+    }
+
+    /// Whether `cell` most likely holds after `edge` what it held before.
+    fn keeps(&self, edge: Edge<NodeId>, cell: CellId) -> bool {
+        let effect = self.model.effect(edge);
+        let fills = |write: &Write| {
+            write.target == cell && self.model.likely_overwrites(edge.source(), write)
+        };
+        effect.carries(cell) && !effect.writes().iter().any(fills) && !self.is_unwanted(edge, cell)
+    }
+
+    fn copies(
+        &self,
+        edge: Edge<NodeId>,
+        Unset { cell, origin }: Unset,
+    ) -> impl Iterator<Item = Unset> {
+        // Passing and returning are uses, and the finding is there.
+        let hands_on = matches!(edge, Edge::Normal { from, .. } if !matches!(self.model.program()[from].statement, Statement::Return(_)));
+        let copies = self.model.effect(edge).writes_reading(cell);
+        let copies = copies.filter(move |write| hands_on && matches!(write.value, Value::Copy(_)));
+        copies.map(move |write| Unset { cell: write.target, origin })
+    }
+
+    /// Each read of an unset value. Those of one variable come in a row, the best to report first.
+    fn unset_reads<T: CellProblem<Fact: Copy + Ord>>(
+        &self,
+        solution: &Solution<OnCells<T>>,
+        unset: impl Fn(T::Fact) -> Unset,
+    ) -> Vec<(NodeId, T::Fact)> {
+        let (model, mut all) = (self.model, Vec::new());
+        for (function, node) in model
+            .functions()
+            .flat_map(|function| model.nodes(function).map(move |node| (function, node)))
+        {
+            let mut reads = Vec::new();
+            self.reads(node, |cell, read| reads.push((cell, read)));
+            let Some(facts) = (!reads.is_empty()).then(|| solution.before(node)).flatten() else {
+                continue;
+            };
+            facts.for_each_unordered(|&fact| {
+                let Unset { cell, origin } = unset(fact);
+                let is_elsewhere = model[origin].function() != Some(function);
+                all.extend(
+                    reads
+                        .iter()
+                        .filter(|own| own.0 == cell)
+                        .map(|own| (origin, own.1, is_elsewhere, node, fact)),
+                );
+            });
+        }
+        all.sort_unstable();
+        all.into_iter().map(|(.., node, fact)| (node, fact)).collect()
+    }
+
+    fn finding<F>(&self, node: NodeId, unset: Unset, fact: F) -> Finding<F> {
+        let origin = self.model.label(unset.origin);
+        let name = self.model.describe(node, unset.cell).unwrap_or_else(|| origin.clone());
+        let message = match name == origin {
+            true => format!("`{name}` may be read before it is initialised"),
+            false => format!("`{name}` may hold the value of `{origin}`, which is not initialised"),
+        };
+        Finding::new(node, fact, name, message)
     }
 }
 
@@ -110,30 +197,11 @@ impl CellProblem for Uninitialized<'_> {
     }
 
     fn flow(&self, edge: Edge<NodeId>, fact: Source<Unset>, out: &mut Sink<Unset>) {
-        let effect = self.model.effect(edge);
-        let Source::Fact(&Unset { cell, origin }) = fact else {
-            let unset = effect.writes().iter().filter(|write| {
-                write.value == Value::Copy(Term::Unset) && self.is_checked(write.target)
-            });
-            return out
-                .extend(unset.map(|write| Unset { cell: write.target, origin: write.target }));
-        };
-        let is_filled = effect.writes().iter().any(|write| {
-            write.target == cell && self.model.likely_overwrites(edge.source(), write)
-        });
-        if effect.carries(cell)
-            && !is_filled
-            && !self.also_touched(edge).any(|unwanted| unwanted == cell)
-        {
+        let Source::Fact(&unset) = fact else { return out.extend(self.declared(edge)) };
+        if self.keeps(edge, unset.cell) {
             out.keep(fact);
         }
-        // Passing and returning are uses, and the finding is there.
-        if matches!(edge, Edge::Normal { from, .. } if !matches!(self.model.program()[from].statement, Statement::Return(_)))
-        {
-            let copies =
-                effect.writes().iter().filter(|write| write.value == Value::Copy(Term::Cell(cell)));
-            out.extend(copies.map(|write| Unset { cell: write.target, origin }));
-        }
+        out.extend(self.copies(edge, unset));
     }
 
     fn also_touched(&self, edge: Edge<NodeId>) -> impl Iterator<Item = CellId> {
@@ -145,39 +213,9 @@ impl Checker for Uninitialized<'_> {
     const RULE: &'static str = "uninitialized-read";
 
     fn findings(&self, solution: &Solution<OnCells<Self>>) -> Vec<Finding<Unset>> {
-        let (model, mut first) = (self.model, BTreeMap::new());
-        for (function, node) in model
-            .functions()
-            .flat_map(|function| model.nodes(function).map(move |node| (function, node)))
-        {
-            let mut reads = Vec::new();
-            self.reads(node, |cell, read| reads.push((cell, read)));
-            let Some(facts) = (!reads.is_empty()).then(|| solution.before(node)).flatten() else {
-                continue;
-            };
-            facts.for_each_unordered(|&fact| {
-                for &(_, read) in reads.iter().filter(|read| read.0 == fact.cell) {
-                    let candidate =
-                        (read, model[fact.origin].function() != Some(function), node, fact);
-                    first
-                        .entry(fact.origin)
-                        .and_modify(|best| *best = candidate.min(*best))
-                        .or_insert(candidate);
-                }
-            });
-        }
-        let findings = first.into_values().map(|(_, _, node, fact)| {
-            let origin = model.label(fact.origin);
-            let name = model.describe(node, fact.cell).unwrap_or_else(|| origin.clone());
-            let message = match name == origin {
-                true => format!("`{name}` may be read before it is initialised"),
-                false => {
-                    format!("`{name}` may hold the value of `{origin}`, which is not initialised")
-                }
-            };
-            Finding::new(node, fact, name, message)
-        });
-        findings.collect()
+        let mut reads = self.unset_reads(solution, |unset| unset);
+        reads.dedup_by_key(|read| read.1.origin);
+        reads.into_iter().map(|(node, unset)| self.finding(node, unset, unset)).collect()
     }
 
     fn origin(&self, _: Edge<NodeId>, fact: &Unset) -> Option<Note> {

@@ -69,6 +69,14 @@ impl<'t> Reader<'_, 't> {
         }
         self.bundles(cursor)?;
         let result = self.result_variable(result, &ty, offset)?;
+        if let Some(result) = result {
+            self.receive_halves(result, &ty);
+        }
+        if let Callee::Direct(function) = callee {
+            let positions =
+                (1..arguments.len()).filter(|&at| self.second_halves.contains(&arguments[at].0));
+            self.continuations.extend(positions.map(|position| (function, position)));
+        }
         let arguments = arguments.into_iter().map(|(value, ty)| (value, ty.lowered())).collect();
         let call = Statement::Call(Box::new(Call { result, callee, arguments }));
         if !matches!(opcode, "invoke" | "callbr") {
@@ -123,7 +131,7 @@ impl<'t> Reader<'_, 't> {
                     (self.body.variable(None, width), self.define(result, ty.lowered(), offset)?);
                 self.body.push(Statement::Assign(wrapped, Expression::Binary(op, a, b)));
                 self.body.push(Statement::Assign(pair, Expression::Fields([a, b].into())));
-                self.wrapped_results.insert(pair, wrapped);
+                self.pairs.insert(pair, [Some(Operand::Variable(wrapped)), None]);
                 return Ok(true);
             }
             [to, from, length, ..] if is(&["memcpy.", "memmove."]) => {

@@ -30,9 +30,10 @@ impl<'m, 't> DebugInfo<'m, 't> {
             if node.kind == "DIFile" {
                 let [directory, name] =
                     ["directory", "filename"].map(|key| node.string(key).unwrap_or_default());
-                let file = *files
-                    .entry(plain_path(&directory, &name))
-                    .or_insert_with(|| program.add_file(&name));
+                let path = plain_path(&directory, &name);
+                let is_library = is_library_path(&path);
+                let file = *files.entry(path).or_insert_with(|| program.add_file(&name));
+                program[file].is_library = is_library;
                 if program[file].directory.is_none()
                     || program[file].name.contains("../") && !name.contains("../")
                 {
@@ -40,7 +41,14 @@ impl<'m, 't> DebugInfo<'m, 't> {
                 }
                 this.files.insert(node.id, file);
             } else if !is_alias(node) {
-                this.shapes.insert(node.id, program.add_shape(Shape::Opaque));
+                let shape = program.add_shape(Shape::Opaque);
+                if node.kind == "DICompositeType"
+                    && let Some(name) =
+                        node.field("identifier").filter(|name| name.starts_with("\"_ZTS"))
+                {
+                    program.name_class(shape, name);
+                }
+                this.shapes.insert(node.id, shape);
                 types.push(node);
             }
         }
@@ -173,6 +181,15 @@ fn plain_path(directory: &str, name: &str) -> String {
     }
     let root = if start.starts_with('/') || name.starts_with('/') { "/" } else { "" };
     root.to_owned() + &parts.join("/")
+}
+
+/// Whether `path` is that of a header of the system or the compiler, or a source of Rust's library.
+fn is_library_path(path: &str) -> bool {
+    const STARTS: [&str; 4] = ["/usr/include/", "/usr/local/include/", "/rustc/", "/rust/deps/"];
+    const PARTS: [&str; 5] =
+        ["/include/c++/", "/lib/clang/", "/lib/gcc/", "/rustlib/src/", ".sdk/usr/include/"];
+    STARTS.iter().any(|start| path.starts_with(start))
+        || PARTS.iter().any(|part| path.contains(part))
 }
 
 fn is_alias(node: Node) -> bool {

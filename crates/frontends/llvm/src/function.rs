@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use ifds_ir::{
-    Body, Declaration, Expression, FileId, Label, Object, ObjectId, Operand, Position, Statement,
-    Storage, Type, VariableId,
+    Body, Declaration, Expression, FileId, FunctionId, Label, Object, ObjectId, Operand, Position,
+    Statement, Storage, Type, VariableId,
 };
 
 use crate::constant::{Constants, skip_attributes};
@@ -16,7 +16,10 @@ use crate::generated::Generated;
 use crate::lexer::{Cursor, Kind, Token, read_line};
 use crate::outline::Item;
 use crate::records::Records;
+use crate::selection::pointer_fields;
 use crate::types::{Form, Ty, clamp};
+
+const MOST_STACK_FIELDS: usize = 128;
 
 /// What reading a function gives.
 pub struct Definition {
@@ -24,6 +27,8 @@ pub struct Definition {
     pub escaping: Vec<ObjectId>,
     pub unknown: Vec<UnknownInstruction>,
     pub last_lines: HashMap<usize, u32>,
+    /// The parameters of callees that its calls show to be the second half of a struct.
+    pub continuations: Vec<(FunctionId, usize)>,
 }
 
 pub struct UnknownInstruction {
@@ -77,8 +82,17 @@ pub struct Reader<'m, 't> {
     pub records: Records<'t>,
     /// Whether it has a calling convention of its own.
     pub has_convention: bool,
-    /// For each result of checked arithmetic: what holds its first field.
-    pub wrapped_results: HashMap<VariableId, VariableId>,
+    /// For each struct of two fields in registers: what is known to hold each field.
+    pub pairs: HashMap<VariableId, [Option<Operand>; 2]>,
+    /// Whether its accesses still have the source's types, which an optimiser does not keep.
+    pub is_typed: bool,
+    /// The addresses that lie in a union.
+    pub in_unions: HashSet<VariableId>,
+    /// The values that were loaded as the second half of a struct that is passed in registers.
+    pub second_halves: HashSet<Operand>,
+    pub continuations: Vec<(FunctionId, usize)>,
+    /// The address of such a half, from the instruction before its load.
+    pub second_address: Option<Cow<'t, str>>,
     pub unknown: Vec<UnknownInstruction>,
 }
 
@@ -116,12 +130,19 @@ impl<'m, 't> Reader<'m, 't> {
             has_convention: item.cursor().tokens.iter().any(|token| {
                 token.text.ends_with("cc") && token.kind == Kind::Word && token.text != "fastcc"
             }),
-            wrapped_results: HashMap::new(),
+            pairs: HashMap::new(),
+            is_typed: false,
+            in_unions: HashSet::new(),
+            second_halves: HashSet::new(),
+            continuations: Vec::new(),
+            second_address: None,
             unknown,
         };
         this.locals.reserve(span.len() / 128);
         let subprogram = this.attachment(&item.cursor())?;
         this.ir_file = ir_file.filter(|_| subprogram.is_none());
+        let flags = subprogram.and_then(|node| node.field("spFlags"));
+        this.is_typed = flags.is_some_and(|flags| !flags.contains("Optimized"));
         let in_ir = this.ir_file.map(|file| Position { file, line: item.line, column: 0 });
         if let Some(position) = subprogram.and_then(|node| debug.position(node)).or(in_ir) {
             this.move_to(position);
@@ -182,8 +203,8 @@ impl<'m, 't> Reader<'m, 't> {
             if let Some(at) = parameter.tokens.iter().position(|token| token.text == "byval") {
                 // The callee works on its own copy.
                 parameter.tokens = &parameter.tokens[at + 1..];
-                let size = clamp(self.constants.types.parse(&mut parameter.bracket("(")?)?.size);
-                let copy = self.reserve(&name, size);
+                let ty = self.constants.types.parse(&mut parameter.bracket("(")?)?;
+                let (size, copy) = (clamp(ty.size), self.reserve(&name, &ty, 1));
                 self.may_call_for_memory("memcpy", copy, Some(value));
                 self.body.push(Statement::CopyMemory {
                     to: copy,
@@ -370,8 +391,12 @@ impl<'m, 't> Reader<'m, 't> {
         }
     }
 
-    pub fn reserve(&mut self, name: &str, size: u32) -> Operand {
+    pub fn reserve(&mut self, name: &str, ty: &Ty, count: u64) -> Operand {
+        let size = clamp(ty.size.saturating_mul(count));
         let mut object = Object::new(Storage::Stack, Some(size));
+        if self.is_typed && matches!(ty.form, Form::Struct(_) | Form::Array(..)) {
+            object.pointer_fields = pointer_fields(ty, MOST_STACK_FIELDS);
+        }
         object.declaration = self.ir_name(name);
         let object = self.body.object(object);
         self.records.note_slot(object, name.to_owned(), size);
@@ -420,6 +445,7 @@ impl<'m, 't> Reader<'m, 't> {
             body: self.body,
             escaping: self.constants.escaping,
             unknown: self.unknown,
+            continuations: self.continuations,
             last_lines,
         })
     }

@@ -3,14 +3,17 @@
 use std::borrow::Cow;
 
 use ifds_ir::{
-    BinaryOp, Call, Callee, Expression, Guard, Object, Operand, Predicate, Statement, Storage, Type,
+    BinaryOp, Call, Callee, Expression, Guard, Object, Operand, Predicate, Statement, Storage,
+    Type, VariableId,
 };
 
 use crate::constant::{Displacement, displace, displacement};
 use crate::error::{Fault, fault};
 use crate::function::{Reader, UnknownInstruction};
 use crate::lexer::{Cursor, Kind};
-use crate::types::{Form, clamp};
+use crate::pairs::halves_of;
+use crate::selection::select;
+use crate::types::Form;
 
 pub type ResultName<'t> = Option<Cow<'t, str>>;
 
@@ -70,13 +73,26 @@ impl<'t> Reader<'_, 't> {
             "load" => {
                 let ty = self.constants.types.parse(&mut cursor)?;
                 cursor.expect(",")?;
+                let is_second = self.second_address.take().is_some_and(|name| {
+                    cursor.tokens.iter().any(|own| own.kind == Kind::Local && own.name() == name)
+                });
                 let address = self.address(&mut cursor)?;
-                (ty.lowered(), self.load(address, &ty, is_volatile))
+                let halves = if is_volatile { None } else { self.load_halves(address, &ty) };
+                let value = halves.map_or_else(
+                    || self.load(address, &ty, is_volatile),
+                    |halves| Expression::Fields(halves.into()),
+                );
+                let target = self.assign_variable(result, ty.lowered(), value, offset)?;
+                self.pairs.extend(target.zip(halves.map(|halves| halves.map(Some))));
+                self.second_halves.extend(target.filter(|_| is_second).map(Operand::Variable));
+                return Ok(());
             }
             "store" => {
                 let ((value, ty), address) =
                     (self.typed_value(&mut cursor)?, self.address(&mut cursor)?);
-                self.store(address, value, &ty, is_volatile);
+                if is_volatile || !self.store_halves(address, value, &ty) {
+                    self.store(address, value, &ty, is_volatile);
+                }
                 return Ok(());
             }
             "getelementptr" => return self.element_pointer(result, cursor),
@@ -92,6 +108,7 @@ impl<'t> Reader<'_, 't> {
                 return self.read_and_write(result, opcode, cursor);
             }
             "fence" => return Ok(()),
+            "insertvalue" => return self.insert_value(result, cursor),
             _ => match self.computation(opcode, cursor)? {
                 Some(computed) => computed,
                 None => return self.unknown_instruction(result, opcode, cursor),
@@ -107,12 +124,23 @@ impl<'t> Reader<'_, 't> {
         value: Expression,
         offset: usize,
     ) -> Result<(), Fault> {
+        self.assign_variable(result, ty, value, offset).map(drop)
+    }
+
+    /// A constant address needs no variable.
+    pub fn assign_variable(
+        &mut self,
+        result: ResultName<'t>,
+        ty: Type,
+        value: Expression,
+        offset: usize,
+    ) -> Result<Option<VariableId>, Fault> {
         if let (Type::Pointer, &Expression::Copy(address @ Operand::Address(..))) = (ty, &value) {
-            return self.define_as(result, address, offset);
+            return self.define_as(result, address, offset).map(|()| None);
         }
         let target = self.define(result, ty, offset)?;
         self.body.push(Statement::Assign(target, value));
-        Ok(())
+        Ok(Some(target))
     }
 
     pub fn temporary(&mut self, ty: Type, value: Expression) -> Operand {
@@ -175,16 +203,12 @@ impl<'t> Reader<'_, 't> {
             }
             "extractvalue" | "extractelement" => {
                 let (whole, mut ty) = self.typed_value(cursor)?;
-                if let Operand::Variable(pair) = whole
-                    && let Some(&wrapped) = self.wrapped_results.get(&pair)
-                    && cursor.peek().text == "0"
+                if let Some(index) = ["0", "1"].iter().position(|&own| own == cursor.peek().text)
+                    && let Some(half) = self.halves(whole)[index]
                     && let Form::Struct(fields) = &ty.form
-                    && let Some((_, first)) = fields.first()
+                    && let Some((_, field)) = fields.get(index)
                 {
-                    return Ok(Some((
-                        first.lowered(),
-                        Expression::Copy(Operand::Variable(wrapped)),
-                    )));
+                    return Ok(Some((field.lowered(), Expression::Copy(half))));
                 }
                 let mut operands = vec![whole];
                 let mut has_vector = opcode == "extractelement";
@@ -229,6 +253,26 @@ impl<'t> Reader<'_, 't> {
         }))
     }
 
+    fn insert_value(
+        &mut self,
+        result: ResultName<'t>,
+        cursor: Cursor<'_, 't>,
+    ) -> Result<(), Fault> {
+        let Some((lowered, value)) = self.computation("insertvalue", cursor)? else {
+            return Ok(());
+        };
+        let mut rest = cursor;
+        let [(whole, ty), (part, _)] = [self.typed_value(&mut rest)?, self.typed_value(&mut rest)?];
+        let index = ["0", "1"].iter().position(|&own| own == rest.peek().text);
+        let target = self.assign_variable(result, lowered, value, cursor.offset)?;
+        if let Some((target, index)) = target.zip(index).filter(|_| halves_of(&ty).is_some()) {
+            let mut halves = self.halves(whole);
+            halves[index] = Some(part).filter(|&part| part != Operand::Unset);
+            self.pairs.insert(target, halves);
+        }
+        Ok(())
+    }
+
     fn two_operands(
         &mut self,
         opcode: &str,
@@ -267,6 +311,13 @@ impl<'t> Reader<'_, 't> {
         }
         let displacement =
             if is_vector { Displacement::Into(None) } else { displacement(&source, &indices) };
+        let (mut selection, mut is_in_union) = select(&source, &indices);
+        if source.name.is_none()
+            && *indices == [Operand::Integer(0), Operand::Integer(1)]
+            && matches!(source.form, Form::Struct(_))
+        {
+            self.second_address = result.clone();
+        }
         let value = match (displace(base, &displacement), displacement) {
             (Some(address), _) => Expression::Copy(address),
             (None, Displacement::By(0)) => Expression::Copy(base),
@@ -276,12 +327,26 @@ impl<'t> Reader<'_, 't> {
                 Expression::Element { base, extent, indices: (*indices).into() }
             }
         };
-        self.assign(
-            result,
-            if is_vector { Type::Aggregate } else { Type::Pointer },
-            value,
-            cursor.offset,
-        )
+        let ty = if is_vector { Type::Aggregate } else { Type::Pointer };
+        let Some(target) = self.assign_variable(result, ty, value, cursor.offset)? else {
+            return Ok(());
+        };
+        let inherited = match base {
+            Operand::Variable(base) => {
+                is_in_union |= self.in_unions.contains(&base);
+                self.body.variable_mut(base).and_then(|own| own.selection.field)
+            }
+            _ => None,
+        };
+        if !matches!(source.form, Form::Struct(_)) {
+            selection.field = selection.field.or(inherited);
+        }
+        if is_in_union || !self.is_typed {
+            selection.field = None;
+        }
+        self.in_unions.extend(is_in_union.then_some(target));
+        self.body.variable_mut(target).into_iter().for_each(|own| own.selection = selection);
+        Ok(())
     }
 
     fn alloca(&mut self, result: ResultName<'t>, mut cursor: Cursor<'_, 't>) -> Result<(), Fault> {
@@ -289,10 +354,9 @@ impl<'t> Reader<'_, 't> {
         let has_count = cursor.eat(",") && cursor.peek().text.starts_with('i');
         let count = if has_count { self.typed_value(&mut cursor)?.0 } else { Operand::Integer(1) };
         let value = match count {
-            Operand::Integer(count) if self.is_in_entry => self.reserve(
-                result.as_deref().unwrap_or_default(),
-                clamp(ty.size.saturating_mul(count as u64)),
-            ),
+            Operand::Integer(count) if self.is_in_entry => {
+                self.reserve(result.as_deref().unwrap_or_default(), &ty, count as u64)
+            }
             // It may run many times in one activation, like an allocation on the heap.
             _ => {
                 let (object, block) = (
@@ -369,7 +433,11 @@ impl<'t> Reader<'_, 't> {
         }
         let statement = match opcode {
             "ret" if cursor.peek().text == "void" && !cursor.has("(") => Statement::Return(None),
-            "ret" => Statement::Return(Some(self.typed_value(&mut cursor)?.0)),
+            "ret" => {
+                let (value, ty) = self.typed_value(&mut cursor)?;
+                self.return_halves(value, &ty);
+                Statement::Return(Some(value))
+            }
             "resume" => Statement::Throw,
             "unreachable" => Statement::Nop,
             _ if targets.is_empty() && opcode != "indirectbr" => {

@@ -23,7 +23,9 @@ mod link;
 mod memory;
 mod metadata;
 mod outline;
+mod pairs;
 mod records;
+mod selection;
 mod types;
 mod variadic;
 

@@ -9,6 +9,7 @@ use ifds_ir::Type;
 use crate::error::{DEEPEST, Fault, fault};
 use crate::lexer::{Cursor, Kind, Token};
 use crate::outline::Outline;
+use crate::selection::stable_hash;
 
 #[derive(Clone, Debug)]
 pub struct Ty {
@@ -17,6 +18,9 @@ pub struct Ty {
     pub size: u64,
     align: u64,
     depth: usize,
+    /// A hash of a record's name, without the number that keeps clashing names apart.
+    pub name: Option<u32>,
+    pub is_union: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -35,6 +39,16 @@ pub enum Form {
 }
 
 impl Ty {
+    fn new(form: Form, size: u64, align: u64, depth: usize) -> Self {
+        Self { form, size, align, depth, name: None, is_union: false }
+    }
+
+    fn named(self, name: &str) -> Self {
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+        let stem = stem.strip_suffix('.').unwrap_or(name).trim_end_matches(".base");
+        Self { name: Some(stable_hash(stem)), is_union: name.starts_with("union."), ..self }
+    }
+
     /// Whether it is a floating-point number, or a vector of them.
     pub fn has_floats(&self) -> bool {
         let element = if let Form::Vector(element, _) = &self.form { element } else { self };
@@ -132,7 +146,7 @@ impl<'t> Types<'t> {
             cursor.expect("type")?;
             let ty = this.parse_within(&mut cursor, 0, &mut missing)?;
             if missing.is_empty() {
-                this.named.insert(item.name.clone(), ty);
+                this.named.insert(item.name.clone(), ty.named(&item.name));
                 continue;
             } else if !waiting.insert(&item.name) {
                 return fault(item.offset, format!("the type %{} contains itself", item.name));
@@ -149,7 +163,7 @@ impl<'t> Types<'t> {
     }
 
     pub fn pointer(&self) -> Ty {
-        Ty { form: Form::Pointer, size: self.pointer.0, align: self.pointer.1, depth: 0 }
+        Ty::new(Form::Pointer, self.pointer.0, self.pointer.1, 0)
     }
 
     /// Skips attributes and flags, and reads a type. Of a function type it gives the result.
@@ -185,7 +199,7 @@ impl<'t> Types<'t> {
             is_pointer |= cursor.peek().text == "*";
             cursor.skip();
         }
-        let plain = |form, size, align| Ty { form, size, align, depth: 0 };
+        let plain = |form, size, align| Ty::new(form, size, align, 0);
         let offset = cursor.offset;
         let too_deep = || fault(offset, format!("types nest deeper than the limit of {DEEPEST}"));
         let ty = match first.text {
@@ -205,7 +219,7 @@ impl<'t> Types<'t> {
                     (element.size.saturating_mul(count), element.align, element.depth + 1);
                 match element.form {
                     _ if first.text == "[" => {
-                        Ty { form: Form::Array(count, element), size, align, depth }
+                        Ty::new(Form::Array(count, element), size, align, depth)
                     }
                     _ if is_scalable => plain(Form::Other, u32::MAX.into(), 16),
                     Form::Integer(bits) | Form::Float(bits) => {
@@ -241,7 +255,7 @@ impl<'t> Types<'t> {
             _ => of_kind.find(|spec| spec.1 == bits),
         };
         let align = listed.map_or(bytes.next_power_of_two(), |spec| spec.2);
-        Ty { form, size: bytes.next_multiple_of(align), align, depth: 0 }
+        Ty::new(form, bytes.next_multiple_of(align), align, 0)
     }
 
     fn structure(
@@ -261,12 +275,7 @@ impl<'t> Types<'t> {
                 (offset.saturating_add(field.size), align.max(own), deepest.max(field.depth));
             fields.push((offset, field));
         }
-        Ok(Ty {
-            form: Form::Struct(fields.into()),
-            size: round(size, align),
-            align,
-            depth: deepest + 1,
-        })
+        Ok(Ty::new(Form::Struct(fields.into()), round(size, align), align, deepest + 1))
     }
 }
 

@@ -11,6 +11,8 @@ use crate::{Callee, FunctionId, Object, ObjectId, Program, Statement, Storage, T
 
 /// A lost pointer with more candidates than this calls them through a dispatcher.
 const MOST_DIRECT_CALLEES: usize = 8;
+/// Up to this many likely ones are called directly as well.
+const MOST_LIKELY_CALLEES: usize = 64;
 
 #[derive(Clone, Debug, Default)]
 pub struct Callees {
@@ -19,6 +21,8 @@ pub struct Callees {
     /// Its pointer is lost, so it may call any escaped function that fits, or foreign code.
     pub is_lost: bool,
     pub dispatcher: Option<FunctionId>,
+    /// Those that it is meant to reach, where that is known.
+    pub likely: Option<Box<[FunctionId]>>,
     /// What it allocates, if it may call an allocator.
     pub fresh: Option<ObjectId>,
     /// Its format may have a `%n`.
@@ -26,6 +30,25 @@ pub struct Callees {
 }
 
 impl PointsTo {
+    pub(super) fn note_likely_callees(
+        &mut self,
+        program: &Program,
+        likely: HashMap<NodeId, Vec<FunctionId>>,
+    ) {
+        for (node, mut functions) in likely {
+            let callees = self.callees.entry(node).or_default();
+            functions.retain(|&own| {
+                callees.functions.contains(&own) || callees.is_lost && !program[own].is_defined()
+            });
+            // What the points-to analysis has followed all the way is no guess.
+            if callees.is_lost && functions.len() <= MOST_LIKELY_CALLEES
+                || !callees.is_lost && !functions.is_empty()
+            {
+                callees.likely = Some(functions.into());
+            }
+        }
+    }
+
     pub(super) fn resolve_lost_calls(&mut self, program: &Program, runtime: &Runtime) {
         let escaped = Vec::from_iter(
             program

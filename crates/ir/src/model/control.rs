@@ -9,13 +9,15 @@ use smallvec::SmallVec;
 use super::library::{Behaviour, Escaped, Hook, Special};
 use super::points_to::PointsTo;
 use super::runtime::Runtime;
-use crate::{Callee, FunctionId, Guard, Program, Statement};
+use crate::{Callee, FunctionId, Guard, Operand, Program, Statement};
 
 /// What one call does.
 #[derive(Clone, Debug, Default)]
 pub struct CallSite {
     /// The callees with a body, which get the arguments and give the result.
     pub bodies: SmallVec<[FunctionId; 1]>,
+    /// Those of them that it is meant to reach, if not all.
+    pub likely: Option<SmallVec<[FunctionId; 1]>>,
     /// The runtime function through which library code calls back.
     pub callback: Option<FunctionId>,
     /// The callees without a body.
@@ -25,6 +27,10 @@ pub struct CallSite {
 impl CallSite {
     pub fn calls_back(&self) -> bool {
         self.callback.is_some() && self.behaviours.iter().any(|behaviour| behaviour.calls_back)
+    }
+
+    pub fn likely_bodies(&self) -> &[FunctionId] {
+        self.likely.as_ref().unwrap_or(&self.bodies)
     }
 
     pub fn entered(&self) -> impl Iterator<Item = FunctionId> {
@@ -115,6 +121,10 @@ fn call_sites(
                 false => site.behaviours.push(Behaviour::of(&program[id])),
             }
         }
+        site.likely = callees.likely.as_ref().map(|own| own.iter().copied().filter(|&id| program[id].is_defined()).collect());
+        if callees.dispatcher.is_some() {
+            site.bodies.extend(site.likely.iter().flatten().copied());
+        }
         site.bodies.sort();
         if site.bodies.iter().any(|&id| program[id].returns_twice) {
             site.behaviours.push(Behaviour::unknown_returning_twice());
@@ -132,6 +142,10 @@ fn call_sites(
         }
         for behaviour in &mut site.behaviours {
             *behaviour = behaviour.with_hooks(points_to.hooks);
+            if let Statement::Call(call) = &program[node].statement {
+                let status = behaviour.stops_unless_zero.and_then(|at| call.arguments.get(at));
+                behaviour.never_returns |= matches!(status, Some((Operand::Integer(..=-1 | 1..), _)));
+            }
             if callees.has_writing_format { behaviour.escaped = behaviour.escaped.max(Escaped::Changed);
             }
         }

@@ -1,6 +1,7 @@
 //! Works out the effect of each edge of one function.
 
 use ifds::{Edge, NodeId, Supergraph, Untouched};
+use smallvec::SmallVec;
 
 use super::footprint::{Direct, Footprints};
 use super::memory::{Lowering, blur};
@@ -19,7 +20,7 @@ pub fn direct_footprint(mut lowering: Lowering) -> Direct {
     {
         match &program[node].statement {
             Statement::Call(call) => {
-                lowering.call(node, call, call.result.map(CellId::from));
+                lowering.call(node, call, call.result.map(CellId::from).as_slice());
                 lowering.control.sites[&node]
                     .bodies
                     .iter()
@@ -115,11 +116,13 @@ impl Builder<'_> {
                 || !program[result].is_temporary
                 || temporaries.is_used(result)
         };
-        let result = call.result.filter(is_needed).map(CellId::from);
-        let result_at = |to| {
-            result.filter(|_| {
-                program[node].successors.iter().any(|edge| edge.0 == to && edge.1 != Guard::Unwind)
-            })
+        let results = SmallVec::<[_; 3]>::from_iter(
+            program.targets(node).filter(is_needed).map(CellId::from),
+        );
+        let results_at = |to| {
+            let mut edges = program[node].successors.iter();
+            let is_normal = edges.any(|edge| edge.0 == to && edge.1 != Guard::Unwind);
+            if is_normal { &results[..] } else { &[] }
         };
 
         let Routes { handed, through, round } = self.routes(node);
@@ -136,7 +139,7 @@ impl Builder<'_> {
             let Some(entry) = program[callee].entry() else { continue };
             self.add(table, Edge::Call { call: node, entry }, through, [], handed);
             for (exit, to) in control.graph.returns(node, callee.into()) {
-                self.give_back(callee, result_at(to).filter(|_| !is_callback));
+                self.give_back(call, callee, if is_callback { &[] } else { results_at(to) });
                 if self.footprints.writes(callee, cells.lost) {
                     self.lowering.writes.extend(
                         own_escaped.iter().map(|&cell| blur(cell, Value::Part(cells.lost))),
@@ -146,7 +149,7 @@ impl Builder<'_> {
             }
         }
         for to in control.graph.successors(node) {
-            self.lowering.call(node, call, result_at(to));
+            self.lowering.call(node, call, results_at(to));
             if site.entered().any(|callee| self.footprints.writes(callee, cells.lost)) {
                 self.lowering
                     .writes
@@ -157,7 +160,7 @@ impl Builder<'_> {
             } else {
                 (Untouched::AllPass, &[][..])
             };
-            let dropped = temporaries.spent_on(node, to).chain(result_at(to));
+            let dropped = temporaries.spent_on(node, to).chain(results_at(to).iter().copied());
             self.add(table, Edge::CallToReturn { call: node, site: to }, untouched, dropped, away);
         }
     }
@@ -182,12 +185,18 @@ impl Builder<'_> {
         Routes { handed, through, round }
     }
 
-    fn give_back(&mut self, callee: FunctionId, target: Option<CellId>) {
-        let result = self.lowering.program[callee].result.map(CellId::from);
-        if let Some((target, result)) = target.zip(result) {
-            self.lowering.write(target, Value::Copy(Term::Cell(result)), Certainty::Certain);
-        } else if self.runtime.contains(self.lowering.function) {
-            self.lowering.uses.extend(result);
+    fn give_back(&mut self, call: &Call, callee: FunctionId, targets: &[CellId]) {
+        let program = self.lowering.program;
+        let Some(result) = program[callee].result else { return };
+        if targets.is_empty() && self.runtime.contains(self.lowering.function) {
+            self.lowering.uses.push(result.into());
+        }
+        let halves = program.halves(call.result).zip(program.halves(Some(result)));
+        for &target in targets {
+            let mut pairs = halves.into_iter().flat_map(|(own, given)| own.into_iter().zip(given));
+            let half = pairs.find(|pair| CellId::from(pair.0) == target);
+            let source = half.map_or(result, |pair| pair.1).into();
+            self.lowering.write(target, Value::Copy(Term::Cell(source)), Certainty::Certain);
         }
     }
 

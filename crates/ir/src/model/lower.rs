@@ -126,13 +126,13 @@ impl Lowering<'_> {
         );
     }
 
-    /// What a callee without a body does. `result` is `None` on the way to a handler.
+    /// What a callee without a body does. There are no `results` on the way to a handler.
     pub fn library_call(
         &mut self,
         node: NodeId,
         call: &Call,
         behaviour: Behaviour,
-        result: Option<CellId>,
+        results: &[CellId],
     ) {
         let arguments = behaviour.arguments(call);
         let argument =
@@ -198,7 +198,10 @@ impl Lowering<'_> {
             }
         }
 
-        let Some(result) = result else { return };
+        results.iter().for_each(|&result| self.library_result(result, behaviour, &inputs));
+    }
+
+    fn library_result(&mut self, result: CellId, behaviour: Behaviour, inputs: &[CellId]) {
         let ty = self.cells.all[result.index()].ty;
         let is_known_pointer =
             matches!(ty, Type::Pointer | Type::Dynamic) && behaviour.nullable != Nullable::Unknown;
@@ -211,7 +214,7 @@ impl Lowering<'_> {
             self.write(result, Value::Copy(Term::Null), Certain);
         }
         // The size asked of an allocator is not part of what it gives.
-        for &input in &inputs {
+        for &input in inputs {
             if behaviour.returns != Returns::Fresh
                 || self.cells.all[input.index()].ty == Type::Pointer
             {
@@ -221,16 +224,16 @@ impl Lowering<'_> {
     }
 
     /// What happens at a call in the caller itself: library callees, and the use of a pointer.
-    pub fn call(&mut self, node: NodeId, call: &Call, result: Option<CellId>) {
+    pub fn call(&mut self, node: NodeId, call: &Call, results: &[CellId]) {
         let site = &self.control.sites[&node];
         if let Callee::Indirect(pointer) = call.callee {
             self.use_operand(pointer);
         }
         site.behaviours
             .iter()
-            .for_each(|&behaviour| self.library_call(node, call, behaviour, result));
+            .for_each(|&behaviour| self.library_call(node, call, behaviour, results));
         if site.behaviours.len() + site.bodies.len() > 1 {
-            let others = self.writes.iter_mut().filter(|write| Some(write.target) != result);
+            let others = self.writes.iter_mut().filter(|write| !results.contains(&write.target));
             others.for_each(|write| write.certainty = Blurred);
         }
     }

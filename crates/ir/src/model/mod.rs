@@ -3,7 +3,9 @@
 mod callees;
 mod caps;
 mod cells;
+mod classes;
 mod control;
+mod definitions;
 mod edges;
 mod effect;
 mod fields;
@@ -12,11 +14,13 @@ mod groups;
 mod hints;
 mod inclusion;
 mod library;
+mod likely_callees;
 mod lines;
 mod lower;
 mod memory;
 mod names;
 mod null_tests;
+mod paths;
 mod points_to;
 mod runtime;
 mod scopes;
@@ -34,6 +38,7 @@ pub use self::caps::Cap;
 pub use self::cells::Cell;
 use self::cells::Cells;
 use self::control::Control;
+use self::definitions::Definitions;
 use self::edges::Builder;
 pub use self::effect::{Certainty, Effect, Term, Value, Write};
 use self::footprint::Footprints;
@@ -42,6 +47,7 @@ use self::library::Behaviour;
 pub use self::lines::Line;
 use self::memory::Lowering;
 pub use self::null_tests::NullTest;
+pub use self::paths::review;
 use self::points_to::PointsTo;
 use self::runtime::Runtime;
 use self::scopes::Namesakes;
@@ -56,6 +62,7 @@ pub struct ModelOptions {
     inert: Vec<String>,
     all_globals: bool,
     groups: bool,
+    for_checkers: bool,
 }
 
 impl ModelOptions {
@@ -88,6 +95,12 @@ impl ModelOptions {
     /// then its own, and must not be mixed with [`Model::location`] or [`Effect::untouched`].
     pub fn groups(self, groups: bool) -> Self {
         Self { groups, ..self }
+    }
+
+    /// Also finds the [`likely_callees`](Model::likely_callees) of indirect calls. No claim gets
+    /// weaker for it.
+    pub fn for_checkers(self, for_checkers: bool) -> Self {
+        Self { for_checkers, ..self }
     }
 }
 
@@ -126,6 +139,8 @@ pub struct Model {
     tables: Vec<Table>,
     /// Only reports need them.
     namesakes: OnceLock<Namesakes>,
+    /// Only checkers need them.
+    definitions: OnceLock<Definitions>,
 }
 
 impl Model {
@@ -135,7 +150,13 @@ impl Model {
     /// There is nowhere to start.
     pub fn new(mut program: Program, options: &ModelOptions) -> Result<Self, ModelError> {
         let runtime = Runtime::add(&mut program, options)?;
-        let points_to = PointsTo::new(&mut program, &runtime);
+        let mut points_to = PointsTo::new(&mut program, &runtime);
+        let definitions = OnceLock::new();
+        if options.for_checkers {
+            let definitions = definitions.get_or_init(|| Definitions::new(&program));
+            let likely = likely_callees::likely_callees(&program, &points_to, definitions);
+            points_to.note_likely_callees(&program, likely);
+        }
         let control = Control::new(&program, &runtime, &points_to);
         let components = control.components(&program);
         let mut cells = Cells::new(&program, &points_to, &control, &components);
@@ -177,6 +198,7 @@ impl Model {
             footprints,
             tables,
             namesakes: OnceLock::new(),
+            definitions,
         })
     }
 
@@ -247,6 +269,31 @@ impl Model {
     /// The functions, with or without a body, that the call at `node` may call.
     pub fn callees(&self, node: NodeId) -> &[FunctionId] {
         self.points_to.callees.get(&node).map_or(&[], |callees| &callees.functions)
+    }
+
+    /// The functions that the call at `node` is meant to reach, by the field that its pointer is read
+    /// from or by the class hierarchy. Some may be library functions behind a lost pointer, which are
+    /// no [`callees`](Self::callees). Without [`ModelOptions::for_checkers`] the two are the same.
+    pub fn likely_callees(&self, node: NodeId) -> &[FunctionId] {
+        let callees = self.points_to.callees.get(&node);
+        callees.map_or(&[], |own| own.likely.as_deref().unwrap_or(&own.functions))
+    }
+
+    /// Whether `edge` is anything but a call of, or a return from, a callee that is not likely.
+    pub fn is_likely(&self, edge: Edge<NodeId>) -> bool {
+        match edge {
+            Edge::Call { call, entry: inside } | Edge::Return { call, exit: inside, .. } => {
+                let (site, callee) = (&self.control.sites[&call], self.program[inside].function);
+                site.callback == Some(callee)
+                    || site.likely.as_ref().is_none_or(|own| own.contains(&callee))
+            }
+            _ => true,
+        }
+    }
+
+    /// Whether the points-to analysis has lost sight of where `pointer` points.
+    pub fn is_lost(&self, pointer: Operand) -> bool {
+        self.points_to.targets(pointer).is_none()
     }
 
     /// Whether the call at `node` may call a function without a body.

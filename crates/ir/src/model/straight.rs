@@ -29,8 +29,7 @@ impl Model {
     /// The node shortly before `node` that gave the variable `cell` the value that it has there.
     pub fn definition(&self, node: NodeId, cell: CellId) -> Option<NodeId> {
         let variable = self[cell].variable()?;
-        let sets =
-            |at: NodeId| self.program[at].statement.targets().any(|target| target == variable);
+        let sets = |at: NodeId| self.program.targets(at).any(|target| target == variable);
         let (found, _) =
             self.history(node).find(|&(at, _)| sets(at) || self.callees_may_write(at, cell))?;
         sets(found).then_some(found)
@@ -84,8 +83,8 @@ impl Model {
             }
             let first_written = written.len();
             written.extend(effect.writes().iter().map(|write| write.target));
-            if let Statement::Call(call) = &self.program[node].statement {
-                written.extend(call.result.map(CellId::from));
+            if let Statement::Call(_) = self.program[node].statement {
+                written.extend(self.program.targets(node).map(CellId::from));
                 calls.push(node);
                 same.retain(|cell| !self.callees_may_write(node, *cell));
             }

@@ -57,8 +57,7 @@ impl Temporaries {
         let (mut open, mut holding) = (Vec::new(), Vec::new());
         for uses in uses.chunk_by(|a, b| a.0 == b.0) {
             let variable = uses[0].0;
-            let sets =
-                |node: NodeId| program[node].statement.targets().any(|target| target == variable);
+            let sets = |node: NodeId| program.targets(node).any(|target| target == variable);
             this.is_used.insert(variable);
             open.extend(uses.iter().map(|pair| pair.1));
             while let Some(node) = open.pop() {

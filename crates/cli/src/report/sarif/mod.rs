@@ -92,14 +92,15 @@ impl Report<'_> {
         let mut result = json!({
             "ruleId": rule,
             "ruleIndex": 0,
-            "level": "warning",
+            "level": if finding.is_confident() { "warning" } else { "note" },
             "message": message(&finding.message),
             "locations": [location],
             // GitHub reads no other key.
             "partialFingerprints": {"primaryLocationLineHash": fingerprint},
+            "properties": {"confidence": finding.confidence_name()},
         });
         if finding.folded > 0 {
-            result["properties"] = json!({"folded": finding.folded});
+            result["properties"]["folded"] = finding.folded.into();
         }
         let steps = finding.trace.iter().map(|note| {
             let (place, text) = (locator.physical(note.position), message(&note.message));

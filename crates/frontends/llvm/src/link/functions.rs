@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ifds_ir::FunctionId;
+use ifds_ir::{FunctionId, Passing, Role};
 use rayon::prelude::*;
 
 use super::{Definitions, Linker};
@@ -85,7 +85,12 @@ impl Linker {
         &Unread { item, id, .. }: &Unread,
         definition: Definition,
     ) {
-        let Definition { body, escaping, unknown, last_lines } = definition;
+        let Definition { body, escaping, unknown, last_lines, continuations } = definition;
+        for (callee, position) in continuations {
+            let passing = &mut self.program[callee].passing;
+            passing.resize(passing.len().max(position + 1), Passing::default());
+            passing[position].role = Role::Continuation;
+        }
         module.constants.escaping.extend(escaping);
         module.scopes.extend(last_lines.into_iter().map(|(scope, line)| (scope, (id, line))));
         self.program.define(id, body);

@@ -1,6 +1,7 @@
 //! Links modules by name into one program.
 
 mod functions;
+mod passing;
 mod places;
 mod resolve;
 mod startup;
@@ -116,6 +117,7 @@ fn link(modules: &[Module], programs: Programs) -> Result<Linked, Error> {
     }
     let Linker { mut program, warnings, startup, .. } = linker;
     startup.finish(&mut program, &resolutions, &tables);
+    program.hide_added_null_tests();
     program.thread_jumps();
     Ok(Linked { program, warnings })
 }

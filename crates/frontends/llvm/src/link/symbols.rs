@@ -141,6 +141,7 @@ fn add(program: &mut Program, unit: &Unit, item: &Item) -> Symbol {
     if item.linkage == Linkage::Weak && !function.is_exported {
         function.dynamic_names.push(function.symbol.clone());
     }
+    function.passing = super::passing::passing(unit, item);
     function.returns_twice = unit.outline.has_attribute(item, "returns_twice");
     Symbol { address: function.address(), function: Some(id), candidates: None }
 }

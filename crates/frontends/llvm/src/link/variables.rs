@@ -8,7 +8,11 @@ use crate::constant::Symbol;
 use crate::error::{Fault, fault};
 use crate::lexer::{Kind, unescape};
 use crate::outline::{Item, Linkage};
+use crate::selection::pointer_fields;
 use crate::types::{Ty, clamp};
+
+/// Beside those that an initialiser sets.
+const MOST_FIELDS: usize = 128;
 
 impl Linker {
     pub(super) fn define_variable<'t>(
@@ -49,6 +53,7 @@ impl Linker {
             object.text =
                 text.filter(|_| storage == Storage::Constant).map(|text| unescape(text).into());
             module.constants.initialiser(&mut cursor.item(), &ty, 0, &mut object.initial)?;
+            object.pointer_fields = pointer_fields(&ty, MOST_FIELDS + 4 * object.initial.len());
         }
         object.declaration = declaration(module, item, &ty);
         Ok(())

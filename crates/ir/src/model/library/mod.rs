@@ -105,6 +105,9 @@ pub struct Behaviour {
     pub never_returns: bool,
     pub returns_twice: bool,
     pub may_throw: bool,
+    pub is_pure: bool,
+    pub is_zeroed: bool,
+    pub stops_unless_zero: Option<usize>,
 }
 
 /// Each word after a colon, with the text before that colon.
@@ -194,6 +197,8 @@ impl Behaviour {
             match word.as_bytes() {
                 b"unknown" => this = Self::unknown(),
                 b"new" => this.returns = Returns::Fresh,
+                b"pure" => this.is_pure = true,
+                b"zeros" => this.is_zeroed = true,
                 b"sure" => this.nullable = Nullable::Never,
                 b"null" => this.nullable = Nullable::OnFailure,
                 b"peeks" => this.escaped = Escaped::Read,
@@ -219,6 +224,7 @@ impl Behaviour {
                 [b'c', n] => this.strings = this.strings.with(position(n)),
                 [b'f', n] => this.text = Some(Text::Format(position(n))),
                 [b's', n] => this.text = Some(Text::Symbol(position(n))),
+                [b'x', n] => this.stops_unless_zero = Some(position(n)),
                 [b'=', n] => this.returns = Returns::Into(position(n)),
                 [b'p', n, b'>', m] => this.stores_pointer = Some((position(n), position(m))),
                 [b'+', name @ ..] if let Some(hook) = Hook::named(name) => {
@@ -231,6 +237,14 @@ impl Behaviour {
             }
         }
         this
+    }
+}
+
+impl Function {
+    /// Whether it is a library function without a body that returns null when it fails.
+    pub fn may_return_null(&self) -> bool {
+        !self.is_defined()
+            && Behaviour::listed(self).is_some_and(|own| own.nullable == Nullable::OnFailure)
     }
 }
 

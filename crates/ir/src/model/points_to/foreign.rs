@@ -5,7 +5,7 @@ use ifds::NodeId;
 use super::{Solver, known_length, set_of};
 use crate::model::inclusion::{LOST, Rule, Step};
 use crate::model::library::{Behaviour, Hook, Hooks, Returns, Special, Text};
-use crate::{Call, FunctionId, Object, ObjectId, Operand, Statement, Storage, Type};
+use crate::{Call, Expression, FunctionId, Object, ObjectId, Operand, Statement, Storage, Type};
 
 /// The conversions in a format of `printf`: the letter that ends each.
 fn conversions(format: &str) -> impl Iterator<Item = char> {
@@ -184,6 +184,9 @@ impl Solver<'_> {
             _ => {}
         }
         let Some(result) = call.result else { return };
+        for half in self.program.halves(call.result).into_iter().flatten() {
+            self.expression(half, &Expression::Fields([Operand::Variable(result)].into()));
+        }
         match behaviour.returns {
             Returns::Fresh if reaches_allocator => self.assign(result, Operand::Unknown),
             Returns::Fresh => self.assign(result, fresh),

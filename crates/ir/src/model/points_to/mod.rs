@@ -356,7 +356,7 @@ impl Solver<'_> {
             self.meet_unknown_code();
         }
         call.arguments.iter().for_each(|argument| self.assign_to(LOST, argument.0));
-        call.result.into_iter().for_each(|result| self.assign(result, Operand::Unknown));
+        self.program.targets(node).for_each(|result| self.assign(result, Operand::Unknown));
     }
 
     fn call(&mut self, node: NodeId, id: FunctionId) {
@@ -388,6 +388,13 @@ impl Solver<'_> {
         }
         if let Some((target, result)) = call.result.zip(function.result) {
             self.assign(target, Operand::Variable(result));
+            let given = self.program.halves(Some(result)).unwrap_or([result; 2]);
+            for (half, given) in self.program.halves(Some(target)).into_iter().flatten().zip(given)
+            {
+                if given != result || self.program[half].ty.holds_pointers() {
+                    self.assign(half, Operand::Variable(given));
+                }
+            }
         }
     }
 }

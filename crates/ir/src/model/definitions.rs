@@ -1,0 +1,118 @@
+//! The one statement that gives a variable, or the stack slot of one, its value.
+
+use hashbrown::HashMap;
+use ifds::NodeId;
+
+use super::Model;
+use crate::{Expression, ObjectId, Operand, Program, Statement, Storage, VariableId};
+
+/// No source expression is worth a longer look.
+const FARTHEST: usize = 24;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Setters {
+    None,
+    One(NodeId),
+    Several,
+}
+
+#[derive(Debug)]
+pub struct Definitions {
+    of_variable: Vec<Setters>,
+    /// A slot whose address goes anywhere has several.
+    of_slot: HashMap<ObjectId, Setters>,
+}
+
+impl Definitions {
+    pub fn new(program: &Program) -> Self {
+        let mut this = Self {
+            of_variable: vec![Setters::None; program.variables.len()],
+            of_slot: HashMap::new(),
+        };
+        let add = |setters: &mut Setters, node| {
+            *setters = if *setters == Setters::None { Setters::One(node) } else { Setters::Several }
+        };
+        for node in (0..program.nodes.len() as u32).map(NodeId::new) {
+            program.targets(node).for_each(|own| add(&mut this.of_variable[own.index()], node));
+            let statement = &program[node].statement;
+            let is_whole = |address, size| matches!(address, Operand::Address(object, 0) if program[object].size == Some(size));
+            let mut direct = match *statement {
+                Statement::Assign(_, Expression::Load { address, size, is_volatile: false })
+                | Statement::Store { address, size, is_volatile: false, .. } => {
+                    Some(address).filter(|_| is_whole(address, size))
+                }
+                _ => None,
+            };
+            statement.for_each_operand(|operand| {
+                let Operand::Address(object, _) = operand else { return };
+                let setters = this.of_slot.entry(object).or_insert(Setters::None);
+                match direct.take_if(|own| *own == operand) {
+                    Some(_) if matches!(statement, Statement::Store { .. }) => add(setters, node),
+                    Some(_) => {}
+                    None => *setters = Setters::Several,
+                }
+            });
+        }
+        this
+    }
+
+    /// The node that sets the temporary `operand`, if only one does.
+    fn node(&self, program: &Program, operand: Operand) -> Option<NodeId> {
+        match operand {
+            Operand::Variable(own) if let Setters::One(node) = self.of_variable[own.index()] => {
+                program[own].is_temporary.then_some(node)
+            }
+            _ => None,
+        }
+    }
+
+    /// What that sets it to.
+    pub fn value<'p>(&self, program: &'p Program, operand: Operand) -> Option<&'p Expression> {
+        match &program[self.node(program, operand)?].statement {
+            Statement::Assign(_, value) => Some(value),
+            _ => None,
+        }
+    }
+}
+
+impl Model {
+    fn definitions(&self) -> &Definitions {
+        self.definitions.get_or_init(|| Definitions::new(&self.program))
+    }
+
+    pub(super) fn sole_definition(&self, operand: Operand) -> Option<NodeId> {
+        self.definitions().node(&self.program, operand)
+    }
+
+    pub(super) fn sole_value(&self, operand: Operand) -> Option<&Expression> {
+        self.definitions().value(&self.program, operand)
+    }
+
+    /// The address or the unchanging parameter that `pointer` always lies at a known distance from.
+    pub(crate) fn anchor(&self, mut pointer: Operand) -> Option<(Operand, i64)> {
+        let (definitions, mut distance) = (self.definitions(), 0_i64);
+        let is_unset = |own: VariableId| definitions.of_variable[own.index()] == Setters::None;
+        for _ in 0..FARTHEST {
+            pointer = match (pointer, self.sole_value(pointer)) {
+                (Operand::Address(..), _) => return Some((pointer, distance)),
+                (Operand::Variable(own), _) if is_unset(own) => return Some((pointer, distance)),
+                (_, Some(&Expression::Copy(source))) => source,
+                (_, Some(&Expression::Field(base, bytes))) => {
+                    distance = distance.checked_add(bytes)?;
+                    base
+                }
+                (_, Some(&Expression::Load { address: Operand::Address(slot, _), .. }))
+                    if self.program[slot].storage == Storage::Stack =>
+                {
+                    let &Setters::One(store) = definitions.of_slot.get(&slot)? else { return None };
+                    let Statement::Store { value, .. } = self.program[store].statement else {
+                        return None;
+                    };
+                    value
+                }
+                _ => return None,
+            };
+        }
+        None
+    }
+}

@@ -1,0 +1,257 @@
+//! Decides of each finding whether a path to it can be taken.
+//!
+//! A search goes backward along the exploded supergraph and at first heeds no branch. The path that
+//! it finds is replayed on symbols. If its branches contradict each other, the next search tracks
+//! those branches. This ends with a feasible path, with no path at all, or with the steps used up.
+
+mod aliases;
+mod branches;
+mod contradiction;
+mod evaluate;
+mod guide;
+mod journal;
+mod path;
+mod replay;
+mod rewind;
+mod search;
+mod simplify;
+mod summaries;
+mod terms;
+#[cfg(test)]
+mod tests;
+mod values;
+mod verdict;
+
+use hashbrown::HashSet;
+use ifds::{Edge, NodeId, Solution};
+use rayon::prelude::*;
+
+use self::aliases::Aliases;
+use self::guide::Guide;
+use self::path::{Phase, Step};
+use self::rewind::Rewinder;
+use self::search::{Found, Search};
+use self::summaries::Summaries;
+use self::verdict::{Verdict, judge};
+use crate::finding::Narrator;
+use crate::{Checker, Confidence, Finding, FunctionId, Model, Note, OnCells, Review};
+
+/// The nodes that all the searches for one finding may visit, with those of the replays.
+const MOST_STEPS: usize = 100_000;
+const MOST_TENTATIVE_STEPS: usize = 20_000;
+/// How many paths that teach nothing are tried.
+const MOST_DOUBTFUL_PATHS: usize = 8;
+
+/// What became of one candidate.
+enum Outcome<F> {
+    Impossible,
+    Feasible(Vec<(Step, Option<F>)>),
+    /// With the user's call that leads to it, if a path was found.
+    Open(Option<NodeId>),
+}
+
+/// Drops the `candidates` to which no path is possible, and gives the others a confidence and a trace.
+///
+/// It runs on rayon's current pool. Once `is_late` says so, the rest get low confidence and no trace.
+///
+/// ```
+/// # use ifds_ir::{Checker, Confidence, OnCells};
+/// fn confident<T: Checker<Fact: Send + Sync> + Sync>(problem: &OnCells<T>) -> Vec<String> {
+///     let solution = ifds::solve(problem).unwrap();
+///     let candidates = problem.0.findings(&solution);
+///     let reviews = ifds_ir::review(&problem.0, &solution, candidates, || false).into_iter();
+///     let sure = reviews.filter(|review| review.confidence == Confidence::High);
+///     sure.map(|review| review.finding.message).collect()
+/// }
+/// ```
+pub fn review<T: Checker<Fact: Send + Sync> + Sync>(
+    problem: &T,
+    solution: &Solution<OnCells<T>>,
+    candidates: Vec<Finding<T::Fact>>,
+    is_late: impl Fn() -> bool + Sync,
+) -> Vec<Review<T::Fact>> {
+    if candidates.is_empty() {
+        return Vec::new();
+    }
+    let (summaries, guide) =
+        (&Summaries::new(Aliases::new(problem.model())), &Guide::new(problem, solution));
+    let groups =
+        Vec::from_iter(candidates.chunk_by(|a, b| a.group.is_some() && a.group == b.group));
+    let reviews = groups.into_par_iter().with_max_len(1).filter_map(|group| {
+        let (mut best, mut shared_steps) = (None, 4 * MOST_STEPS);
+        for finding in group {
+            let most = if finding.is_tentative { MOST_TENTATIVE_STEPS } else { MOST_STEPS };
+            let given = if is_late() { 0 } else { most.min(shared_steps) };
+            let mut steps_left = given;
+            match decide(guide, summaries, finding, &mut steps_left) {
+                Outcome::Feasible(path) => return Some(confirmed(problem, finding, &path)),
+                Outcome::Open(call) if !finding.is_tentative => {
+                    _ = best.get_or_insert((finding, call))
+                }
+                _ => {}
+            }
+            shared_steps -= given - steps_left;
+        }
+        best.map(|(finding, call)| unconfirmed(guide, finding, call, is_late()))
+    });
+    reviews.collect()
+}
+
+fn decide<'s, T: Checker>(
+    guide: &Guide<'s, '_, T>,
+    summaries: &'s Summaries<'s>,
+    finding: &Finding<T::Fact>,
+    steps_left: &mut usize,
+) -> Outcome<T::Fact> {
+    let (mut rewinder, mut tracked) = (Rewinder::new(summaries), HashSet::new());
+    let (mut call, mut doubtful) = (None, 0);
+    loop {
+        let (mut search, mut has_path) =
+            (Search::new(guide, &mut rewinder, &tracked, finding), false);
+        let more = loop {
+            let path = match search.find(steps_left) {
+                Found::Path(path) => path,
+                Found::Nothing if !has_path => return Outcome::Impossible,
+                Found::Nothing | Found::OutOfSteps => return Outcome::Open(call),
+            };
+            let steps = Vec::from_iter(path.iter().map(|own| own.0.clone()));
+            *steps_left = steps_left.saturating_sub(steps.len());
+            call = guide.problem.model().users_call(steps.iter().map(|step| step.edge));
+            let verdict = judge(
+                summaries,
+                &mut search.rewinder.terms,
+                &steps,
+                &finding.requirements,
+                &tracked,
+            );
+            tracing::trace!(node = ?finding.node, steps = steps.len(), steps_left, ?verdict);
+            if std::env::var_os("DBG").is_some() {
+                let p = guide.problem.model().program();
+                let l = |n: NodeId| p[n].position.map_or(0, |a| a.line);
+                eprintln!(
+                    "{} t={} len={} left={} {:?} {:?}",
+                    l(finding.node),
+                    finding.is_tentative,
+                    steps.len(),
+                    steps_left,
+                    verdict,
+                    if let Verdict::Refine(n) = &verdict {
+                        n.iter().map(|&n| l(n)).collect()
+                    } else {
+                        vec![]
+                    }
+                );
+            }
+            match verdict {
+                Verdict::Feasible => return Outcome::Feasible(path),
+                Verdict::Refine(nodes) => break nodes,
+                Verdict::Doubtful if doubtful == MOST_DOUBTFUL_PATHS => return Outcome::Open(call),
+                Verdict::Doubtful => (has_path, doubtful) = (true, doubtful + 1),
+            }
+        };
+        tracked.extend(more);
+    }
+}
+
+fn confirmed<T: Checker>(
+    problem: &T,
+    finding: &Finding<T::Fact>,
+    path: &[(Step, Option<T::Fact>)],
+) -> Review<T::Fact> {
+    let (model, mut narrator) = (problem.model(), Narrator::new(problem));
+    let mut told = HashSet::new();
+    // The fact goes round the calls that are entered only for their conditions.
+    let mut aside = 0_usize;
+    for (step, fact) in path.iter().filter(|own| own.0.phase != Phase::Before) {
+        let edge = match (step.edge, step.phase) {
+            (Edge::Call { .. }, Phase::Aside) => {
+                aside += 1;
+                continue;
+            }
+            (Edge::Return { call, site, .. }, _) if aside > 0 => {
+                aside -= 1;
+                Edge::CallToReturn { call, site }
+            }
+            (edge, _) => edge,
+        };
+        let Some(fact) = fact else { continue };
+        narrator.step(edge, fact);
+        if !step.is_origin && told.insert((edge, step.way)) {
+            narrator.add(model.branch_note(edge.source(), step.way));
+        }
+    }
+    let call = model.users_call(path.iter().map(|own| own.0.edge));
+    placed(model, finding, call, Confidence::High, narrator.finish(finding))
+}
+
+fn unconfirmed<T: Checker>(
+    guide: &Guide<T>,
+    finding: &Finding<T::Fact>,
+    call: Option<NodeId>,
+    is_late: bool,
+) -> Review<T::Fact> {
+    let trace = if is_late { Vec::new() } else { guide.problem.trace(guide.solution, finding) };
+    let edges = || {
+        Vec::from_iter(
+            guide
+                .solution
+                .trace(finding.node, &finding.fact)
+                .into_iter()
+                .flatten()
+                .filter_map(|step| step.edge),
+        )
+    };
+    let model = guide.problem.model();
+    let is_in_library = model.program.is_library(model.program[finding.node].function);
+    let call = call
+        .or_else(|| (is_in_library && !is_late).then(|| model.users_call(edges().into_iter()))?);
+    placed(model, finding, call, Confidence::Low, trace)
+}
+
+fn placed<F: Clone>(
+    model: &Model,
+    finding: &Finding<F>,
+    call: Option<NodeId>,
+    confidence: Confidence,
+    mut trace: Vec<Note>,
+) -> Review<F> {
+    let (program, node) = (&model.program, call.unwrap_or(finding.node));
+    if let Some((last, position)) =
+        trace.last_mut().zip(program[node].position).filter(|_| call.is_some())
+    {
+        last.position = position;
+    }
+    if !program.is_library(program[node].function) {
+        trace.retain(|note| !program[note.position.file].is_library);
+    }
+    Review { finding: finding.clone(), node, confidence, trace }
+}
+
+impl Model {
+    /// The last call on a path that ends in a library's code, from the user's code into that.
+    fn users_call(&self, edges: impl DoubleEndedIterator<Item = Edge<NodeId>>) -> Option<NodeId> {
+        let is_users = |node: NodeId| {
+            !self.program.is_library(self.program[node].function)
+                && !self.runtime.contains(self.program[node].function)
+        };
+        let mut returns = 0_usize;
+        for edge in edges.rev() {
+            match edge {
+                _ if returns == 0 && is_users(edge.target()) => return None,
+                Edge::Return { .. } => returns += 1,
+                Edge::Call { call, .. } if returns == 0 && is_users(call) => return Some(call),
+                Edge::Call { .. } => returns = returns.saturating_sub(1),
+                _ => {}
+            }
+        }
+        None
+    }
+
+    /// Whether all the calls of `function` are the program's own, or it is the `main` of a program.
+    fn knows_callers(&self, function: FunctionId) -> bool {
+        let (runtime, callers) = (&self.runtime, &self.control.callers[function.index()]);
+        let is_known =
+            |own: FunctionId| !runtime.contains(own) || own == runtime.start && !runtime.is_library;
+        !callers.is_empty() && callers.iter().all(|&call| is_known(self.program[call].function))
+    }
+}

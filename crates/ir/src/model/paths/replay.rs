@@ -1,0 +1,349 @@
+//! Runs one path forward on symbols, and collects the conditions of its steps.
+
+use hashbrown::HashMap;
+use ifds::{Edge, NodeId};
+use smallvec::SmallVec;
+
+use super::aliases::{Access, Class};
+use super::evaluate::{Evaluator, width_of};
+use super::journal::{Contents, Entry, Freedom, Journal};
+use super::path::Step;
+use super::summaries::Summaries;
+use super::terms::{Kind, Marks, Term, Terms};
+use crate::model::library::{Behaviour, Nullable, Returns, Special};
+use crate::{
+    Call, Callee, Expression, FunctionId, Operand, Predicate, Statement, VariableId, Width,
+};
+
+/// What must hold for a node to be passed as the path passes it.
+#[derive(Clone, Copy)]
+pub struct Condition {
+    /// `None` if the search knows it without tracking a node.
+    pub node: Option<NodeId>,
+    pub holds: Term,
+}
+
+/// A call that the path passes over although its callees have a body.
+pub struct PassedCall {
+    pub node: NodeId,
+    /// The values of the arguments that are no constants in the source.
+    pub arguments: SmallVec<[Term; 4]>,
+}
+
+pub struct Replay<'a, 'm> {
+    pub journal: Journal<'a, 'm>,
+    pub conditions: Vec<Condition>,
+    pub passed: Vec<PassedCall>,
+    /// The result of the library call in which the fact arises.
+    pub origin: Option<Term>,
+    variables: HashMap<VariableId, Term>,
+    /// For each call that was entered: what a call of a pure function is known to return.
+    pure_results: Vec<Option<Term>>,
+}
+
+impl<'m> Evaluator<'m> for Replay<'_, 'm> {
+    fn summaries(&self) -> &'m Summaries<'m> {
+        self.journal.summaries
+    }
+
+    fn terms(&mut self) -> &mut Terms {
+        self.journal.terms
+    }
+
+    fn variable(&mut self, variable: VariableId) -> Option<Term> {
+        if !self.variables.contains_key(&variable) {
+            let own = &self.program()[variable];
+            let is_unset = own.function.is_none() && self.journal.is_from_start;
+            let value = is_unset.then(|| self.operand(Operand::Unset, own.ty)).flatten();
+            self.set(variable, value, Freedom::Given);
+        }
+        self.variables.get(&variable).copied()
+    }
+
+    fn load(&mut self, address: Term, access: Access, width: Width) -> Option<Term> {
+        Some(self.journal.read(address, access, access.size?, width))
+    }
+}
+
+impl<'a, 'm> Replay<'a, 'm> {
+    pub fn of(summaries: &'m Summaries<'m>, terms: &'a mut Terms, path: &[Step]) -> Self {
+        let model = summaries.aliases.model;
+        // A library's client may have called any function before.
+        let is_from_start = !model.runtime.is_library
+            && path.first().is_some_and(|own| own.edge.source() == model.start());
+        let (journal, (conditions, passed, variables, pure_results)) =
+            (Journal::new(summaries, terms, is_from_start), Default::default());
+        let mut this = Self { journal, conditions, passed, origin: None, variables, pure_results };
+        for (index, step) in path.iter().enumerate() {
+            this.skip_laps(&path[index..]);
+            let node = crate::model::table::owner(step.edge);
+            match (step.edge, &model.program[node].statement) {
+                (Edge::Call { entry, .. }, Statement::Call(call)) => {
+                    this.enter(node, call, model.program[entry].function)
+                }
+                (Edge::Return { exit, .. }, Statement::Call(call)) => {
+                    this.leave(node, call, model.program[exit].function)
+                }
+                (_, Statement::Call(call)) => this.pass(step, call),
+                _ => this.statement(node, step.way),
+            }
+        }
+        this
+    }
+
+    pub fn assume(&mut self, node: Option<NodeId>, holds: Option<Term>) {
+        let holds = holds.filter(|&own| self.terms().as_number(own) != Some(-1));
+        self.conditions.extend(holds.map(|holds| Condition { node, holds }));
+    }
+
+    fn set(&mut self, variable: VariableId, value: Option<Term>, freedom: Freedom) {
+        if let Some(width) = width_of(self.program()[variable].ty) {
+            let value = value.filter(|&own| self.terms().width(own) == width);
+            let value = value.unwrap_or_else(|| self.journal.symbol(width, freedom));
+            self.variables.insert(variable, value);
+        }
+    }
+
+    fn assign(&mut self, pairs: impl Iterator<Item = (VariableId, Operand)>) {
+        let values = pairs
+            .map(|(target, value)| (target, value, self.operand(value, self.program()[target].ty)));
+        for (target, operand, value) in SmallVec::<[_; 4]>::from_iter(values) {
+            self.set(
+                target,
+                value,
+                if operand == Operand::Unset { Freedom::Unset } else { Freedom::Open },
+            );
+        }
+    }
+
+    fn write(&mut self, access: Access, contents: Contents) {
+        if let Some(address) = self.value(access.pointer) {
+            self.journal.entries.push(Entry::Write { address, access, contents });
+        }
+    }
+
+    fn statement(&mut self, node: NodeId, way: usize) {
+        let (program, aliases) = (self.program(), &self.summaries().aliases);
+        let condition = self.guard(node, way).or_else(|| self.succeeds(node));
+        self.assume(Some(node), condition);
+        let contents = match program[node].statement {
+            Statement::Assign(target, Expression::Allocate(_)) => {
+                return self.allocate(
+                    target,
+                    Behaviour { nullable: Nullable::Never, ..Behaviour::default() },
+                );
+            }
+            Statement::Assign(target, Expression::Copy(value)) => {
+                return self.assign([(target, value)].into_iter());
+            }
+            Statement::Assign(target, ref value) => {
+                let term = self.expression(target, value).or_else(|| self.somewhere_in(value));
+                return self.set(target, term, Freedom::Open);
+            }
+            Statement::Phi(ref pairs) => return self.assign(pairs.iter().copied()),
+            Statement::Return(value) => {
+                return self.assign(program[program[node].function].result.zip(value).into_iter());
+            }
+            Statement::Reserve(object) => {
+                let whole = Access {
+                    size: program[object].size,
+                    ..aliases.bytes(Operand::Address(object, 0), Operand::Unknown)
+                };
+                return self.write(whole, Contents::Unknown(Freedom::Unset));
+            }
+            Statement::Store { value, ty, .. } => self.operand(value, ty).map(Contents::Value),
+            Statement::CopyMemory { from, length, .. } => self.bytes(Special::Copies, from, length),
+            Statement::SetMemory { byte, length, .. } => self.bytes(Special::Sets, byte, length),
+            _ => None,
+        };
+        if let Some(access) = aliases.written(node) {
+            self.write(access, contents.unwrap_or(Contents::Unknown(Freedom::Open)));
+        }
+    }
+
+    /// An element whose place is not followed still lies in its array.
+    fn somewhere_in(&mut self, value: &Expression) -> Option<Term> {
+        let &Expression::Element { base, .. } = value else { return None };
+        let (base, distance) = (self.value(base)?, self.journal.symbol(Width::FULL, Freedom::Open));
+        let base = self.terms().address(base).base;
+        Some(self.terms().offset(base, distance))
+    }
+
+    fn bytes(&mut self, operation: Special, source: Operand, length: Operand) -> Option<Contents> {
+        match (operation, source, length) {
+            (Special::Copies, _, Operand::Integer(_)) => self.value(source).map(Contents::CopyOf),
+            (Special::Sets, Operand::Integer(byte), Operand::Integer(_)) => {
+                Some(Contents::Filled(byte as u8))
+            }
+            _ => None,
+        }
+    }
+
+    fn allocate(&mut self, target: VariableId, by: Behaviour) {
+        self.set(target, None, Freedom::Open);
+        if by.is_zeroed {
+            let whole = self.summaries().aliases.bytes(Operand::Variable(target), Operand::Unknown);
+            self.write(whole, Contents::Filled(0));
+        }
+        self.assume_not_null(target, by);
+    }
+
+    fn assume_not_null(&mut self, result: VariableId, by: Behaviour) {
+        if by.nullable == Nullable::Never && self.program()[result].ty.holds_pointers() {
+            let holds = self.is_null(Operand::Variable(result)).map(|own| self.terms().not(own));
+            self.assume(None, holds);
+        }
+    }
+
+    fn pure_result(&mut self, node: NodeId, call: &Call, freedom: Freedom) -> Option<Term> {
+        let function = self.summaries().pure_callee(node)?;
+        let application = self.application(call, function)?;
+        Some(self.journal.apply(node, function, application, freedom))
+    }
+
+    fn enter(&mut self, node: NodeId, call: &Call, callee: FunctionId) {
+        let (model, program) = (self.summaries().aliases.model, self.program());
+        let is_callback = model.control.sites[&node].callback == Some(callee);
+        if let (Callee::Indirect(pointer), false) = (call.callee, model.runtime.contains(callee)) {
+            let condition = self.points_to(pointer, callee);
+            self.assume(Some(node), condition);
+        }
+        let result = self.pure_result(node, call, Freedom::Open);
+        self.pure_results.push(result);
+        let arguments = call.arguments.iter().map(|own| own.0).filter(|_| !is_callback);
+        self.assign(
+            program[callee]
+                .parameters
+                .iter()
+                .copied()
+                .zip(arguments.chain(std::iter::repeat(Operand::Unknown))),
+        );
+    }
+
+    fn leave(&mut self, node: NodeId, call: &Call, callee: FunctionId) {
+        let program = self.program();
+        let given = program[callee].result.filter(|_| {
+            self.summaries().aliases.model.control.sites[&node].callback != Some(callee)
+        });
+        let halves = program.halves(given).map_or([None; 2], |halves| halves.map(Some));
+        let sources = [given]
+            .into_iter()
+            .chain(halves)
+            .map(|own| own.map_or(Operand::Unknown, Operand::Variable));
+        self.assign(program.targets(node).zip(sources));
+        if let Some((known, result)) =
+            self.pure_results.pop().flatten().zip(call.result.and_then(|own| self.variable(own)))
+        {
+            let is_same = self.terms().compare(Predicate::Equal, known, result);
+            self.assume(None, Some(is_same));
+        }
+    }
+
+    fn pass(&mut self, step: &Step, call: &Call) {
+        let (node, summaries, program) = (step.edge.source(), self.summaries(), self.program());
+        let site = &summaries.aliases.model.control.sites[&node];
+        let freedom = if step.passes_bodies { Freedom::Passed(node) } else { Freedom::Open };
+        let result = self.pure_result(node, call, freedom);
+        if step.passes_bodies {
+            self.pass_bodies(node, call, site.likely_bodies());
+        }
+        let behaviours = if step.passes_bodies { &[][..] } else { &site.behaviours };
+        for &behaviour in behaviours.iter().take(1) {
+            let arguments = behaviour.arguments(call);
+            let argument = |at: usize| arguments.get(at).map_or(Operand::Unknown, |own| own.0);
+            let contents = self.bytes(behaviour.special, argument(1), argument(2));
+            for access in summaries
+                .aliases
+                .written_by_library(call, behaviour)
+                .into_iter()
+                .filter(|own| own.class != Class::Everything)
+            {
+                self.write(access, contents.unwrap_or(Contents::Unknown(Freedom::Open)));
+            }
+        }
+        program
+            .targets(node)
+            .for_each(|own| self.set(own, result.filter(|_| Some(own) == call.result), freedom));
+        match (call.result, behaviours) {
+            (Some(result), &[only]) if only.returns == Returns::Fresh => {
+                self.allocate(result, only)
+            }
+            (Some(result), &[only]) => self.assume_not_null(result, only),
+            _ => {}
+        }
+        if step.is_origin {
+            self.origin = call.result.and_then(|own| self.variable(own));
+        }
+    }
+
+    fn pass_bodies(&mut self, node: NodeId, call: &Call, bodies: &[FunctionId]) {
+        let summaries = self.summaries();
+        let computed = call
+            .arguments
+            .iter()
+            .filter(|own| matches!(own.0, Operand::Variable(_) | Operand::Address(..)));
+        let arguments = SmallVec::from_iter(computed.filter_map(|own| self.operand(own.0, own.1)));
+        let handed = arguments.iter().map(|&own| self.journal.terms.address(own).base).collect();
+        self.journal.entries.push(Entry::Call { node, handed });
+        self.passed.push(PassedCall { node, arguments });
+        for &global in summaries.globals() {
+            if bodies.iter().any(|&callee| summaries.writes_global(callee, global)) {
+                self.set(global, None, Freedom::Passed(node));
+            }
+        }
+    }
+
+    /// Lets what a loop counts with have any value, where the rest of `path` has only its last rounds.
+    fn skip_laps(&mut self, path: &[Step]) {
+        let (program, mut counters) = (self.program(), Vec::new());
+        for &condition in &path[0].skipped_laps {
+            self.journal.terms.any(condition, Marks::ALL, &mut |part| {
+                counters.push(part);
+                false
+            });
+        }
+        let head = path[0].edge.source();
+        let lap = || {
+            path.iter()
+                .enumerate()
+                .take_while(|own| own.0 == 0 || own.1.edge.source() != head)
+                .map(|own| own.1.edge.source())
+        };
+        for counter in counters {
+            match self.terms().kind(counter) {
+                Kind::Variable(own)
+                    if lap().any(|node| program.targets(node).any(|target| target == own)) =>
+                {
+                    self.set(own, None, Freedom::Open)
+                }
+                Kind::Load(address, size) => {
+                    let base = self.terms().address(address).base;
+                    let is_written = match self.terms().kind(base) {
+                        Kind::Object(object) => lap().any(|node| {
+                            matches!(program[node].statement, Statement::Store { address: Operand::Address(own, _), .. } if own == object)
+                        }),
+                        _ => true,
+                    };
+                    let variables = &self.variables;
+                    let address =
+                        self.journal.terms.rewrite(address, Marks::ALL, &mut |terms, _, part| {
+                            match terms.kind(part) {
+                                Kind::Variable(own) => variables.get(&own).copied(),
+                                Kind::Load(..) | Kind::Apply(..) => None,
+                                _ => Some(part),
+                            }
+                        });
+                    let access =
+                        Access { pointer: Operand::Null, size: Some(size), class: Class::Bytes };
+                    let entry = address.filter(|_| is_written).map(|address| Entry::Write {
+                        address,
+                        access,
+                        contents: Contents::Unknown(Freedom::Open),
+                    });
+                    self.journal.entries.extend(entry);
+                }
+                _ => {}
+            }
+        }
+    }
+}

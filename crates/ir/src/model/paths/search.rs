@@ -1,0 +1,509 @@
+//! Walks backward from a finding to where its fact arises, and on to the start of that function.
+//!
+//! It heeds the conditions of the *tracked* nodes alone. So if it finds no path there is none, and
+//! one that it finds has yet to be replayed.
+
+use hashbrown::{HashMap, HashSet};
+use ifds::{Edge, NodeId};
+use smallvec::{SmallVec, smallvec};
+
+use super::evaluate::{Evaluator, width_of};
+use super::guide::{Guide, Sources, Way};
+use super::path::{Phase, Step};
+use super::rewind::{Queries, Query, Rewinder};
+use super::terms::{Kind, Marks, Term};
+use crate::{Call, Callee, CellProblem, Finding, FunctionId, Operand, Statement, Storage};
+
+/// Past this many rounds of a loop, the conditions that still change are dropped.
+const MOST_LAPS: u8 = 6;
+const DEEPEST_CALL: usize = 12;
+/// A call with more callees is entered only to follow the fact.
+const MOST_CALLEES: usize = 4;
+/// How many callers above the origin's function are asked whether they can call it so.
+const MOST_CALLERS: u8 = 3;
+
+/// An entry in one of the search's lists, each of which leads back to its start.
+type Link = Option<u32>;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Frame<F> {
+    outer: Link,
+    call: NodeId,
+    /// The fact that goes round this call.
+    waiting: Option<F>,
+    /// Whether some fact does so, here or further out.
+    is_aside: bool,
+}
+
+struct Lap {
+    earlier: Link,
+    head: (NodeId, Link),
+    count: u8,
+    query: Query,
+}
+
+#[derive(Clone)]
+struct State<F> {
+    node: NodeId,
+    fact: Option<F>,
+    frame: Link,
+    query: Query,
+    trail: Link,
+    laps: Link,
+    callers: u8,
+}
+
+pub enum Found<F> {
+    /// Each step with the fact at its end.
+    Path(Vec<(Step, Option<F>)>),
+    Nothing,
+    OutOfSteps,
+}
+
+pub struct Search<'a, 's, 'p, T: CellProblem> {
+    guide: &'a Guide<'s, 'p, T>,
+    pub rewinder: &'a mut Rewinder<'s>,
+    tracked: &'a HashSet<NodeId>,
+    /// Only a path on which the value is followed to its origin is of use.
+    needs_value: bool,
+    open: Vec<State<T::Fact>>,
+    /// The successors of the state in hand, the most promising first.
+    next: Vec<State<T::Fact>>,
+    seen: HashMap<(NodeId, Option<T::Fact>, Link), Vec<Query>>,
+    frames: Vec<Frame<T::Fact>>,
+    frame_ids: HashMap<Frame<T::Fact>, u32>,
+    trail: Vec<(Link, Step, Option<T::Fact>)>,
+    laps: Vec<Lap>,
+    /// The frame whose calls the rewinder has.
+    current: Link,
+}
+
+impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
+    pub fn new(
+        guide: &'a Guide<'s, 'p, T>,
+        rewinder: &'a mut Rewinder<'s>,
+        tracked: &'a HashSet<NodeId>,
+        finding: &Finding<T::Fact>,
+    ) -> Self {
+        rewinder.calls.clear();
+        let value = match finding.value().filter(|_| finding.is_tentative) {
+            Some(Operand::Variable(own)) => width_of(rewinder.program()[own].ty)
+                .map(|width| rewinder.terms.add(Kind::Variable(own), width)),
+            _ => None,
+        };
+        let query = finding.requirements.iter().try_fold(
+            Query { value, ..Query::default() },
+            |query, &own| {
+                let condition = rewinder.requirement(own);
+                rewinder.assume(query, condition)
+            },
+        );
+        let (node, fact) = (finding.node, Some(finding.fact.clone()));
+        let first = query.map(|query| State {
+            node,
+            fact,
+            frame: None,
+            query,
+            trail: None,
+            laps: None,
+            callers: 0,
+        });
+        let (next, seen, frames, frame_ids, trail, laps) = Default::default();
+        let (open, needs_value) = (first.into_iter().collect(), value.is_some());
+        Self {
+            guide,
+            rewinder,
+            tracked,
+            needs_value,
+            open,
+            next,
+            seen,
+            frames,
+            frame_ids,
+            trail,
+            laps,
+            current: None,
+        }
+    }
+
+    /// Goes on to the next path.
+    pub fn find(&mut self, steps_left: &mut usize) -> Found<T::Fact> {
+        while let Some(mut state) = self.open.pop() {
+            let Some(left) = steps_left.checked_sub(1) else { return Found::OutOfSteps };
+            *steps_left = left;
+            if !self.is_new(&mut state) {
+                continue;
+            } else if self.is_at_start(&state) {
+                let links = std::iter::successors(state.trail, |&own| self.trail[own as usize].0);
+                let steps = links.map(|own| &self.trail[own as usize]);
+                return Found::Path(steps.map(|own| (own.1.clone(), own.2.clone())).collect());
+            }
+            self.expand(&state);
+            self.open.extend(self.next.drain(..).rev());
+        }
+        Found::Nothing
+    }
+
+    fn frame(&self, link: Link) -> Option<&Frame<T::Fact>> {
+        link.map(|own| &self.frames[own as usize])
+    }
+
+    fn phase(&self, state: &State<T::Fact>) -> Phase {
+        match state.fact {
+            Some(_) => Phase::Carrying,
+            None if self.frame(state.frame).is_some_and(|own| own.is_aside) => Phase::Aside,
+            None => Phase::Before,
+        }
+    }
+
+    /// Whether no state that asks less has been at its place. Ends the rounds of a loop.
+    fn is_new(&mut self, state: &mut State<T::Fact>) -> bool {
+        let node = &self.rewinder.program()[state.node];
+        let is_loop_head = self.guide.junction(state.node).is_loop_head;
+        if is_loop_head {
+            self.count_lap(state);
+        } else if node.successors.len() < 2 && !matches!(node.statement, Statement::Call(_)) {
+            return true;
+        }
+        let Query { conditions, value } = &state.query;
+        let seen = self.seen.entry((state.node, state.fact.clone(), state.frame)).or_default();
+        let covers = |old: &Query| {
+            old.value == *value && old.conditions.iter().all(|own| conditions.contains(own))
+        };
+        let is_new = !seen.iter().any(covers);
+        seen.extend(is_new.then(|| state.query.clone()));
+        is_new
+    }
+
+    fn count_lap(&mut self, state: &mut State<T::Fact>) {
+        let (head, laps) = ((state.node, state.frame), &self.laps);
+        let mut earlier = std::iter::successors(state.laps, |&own| laps[own as usize].earlier);
+        let last =
+            earlier.find(|&own| laps[own as usize].head == head).map(|own| &laps[own as usize]);
+        let count = last.map_or(1, |lap| lap.count.saturating_add(1));
+        if let Some(last) = last.filter(|_| count > MOST_LAPS) {
+            let (kept, dropped): (Vec<Term>, Vec<Term>) =
+                state.query.conditions.iter().partition(|own| last.query.conditions.contains(own));
+            state.query.conditions = kept.into();
+            state.query.value = state.query.value.filter(|&own| Some(own) == last.query.value);
+            if let Some(step) = state.trail.filter(|_| !dropped.is_empty()) {
+                self.trail[step as usize].1.skipped_laps = dropped;
+            }
+        }
+        self.laps.push(Lap { earlier: state.laps, head, count, query: state.query.clone() });
+        state.laps = Some(self.laps.len() as u32 - 1);
+    }
+
+    fn is_at_start(&self, state: &State<T::Fact>) -> bool {
+        let (model, terms) = (self.guide.problem.model(), &self.rewinder.terms);
+        let (program, function) = (&model.program, model.program[state.node].function);
+        if state.fact.is_some()
+            || state.frame.is_some()
+            || program[function].entry() != Some(state.node)
+        {
+            return false;
+        }
+        let is_from_callers = |term| match terms.kind(term) {
+            Kind::Variable(_) => true,
+            Kind::Object(own) => program[own].storage == Storage::Static,
+            _ => false,
+        };
+        let asks = state.callers < MOST_CALLERS
+            && self.rewinder.mentions(&state.query, Marks::ALL, is_from_callers);
+        let has_callers = !model.control.callers[function.index()].is_empty();
+        !(has_callers && program.is_library(function) || asks && model.knows_callers(function))
+    }
+
+    fn expand(&mut self, state: &State<T::Fact>) {
+        let (guide, program) = (self.guide, self.rewinder.program());
+        let ways = &guide.junction(state.node).ways;
+        for way in ways {
+            if let (Edge::Call { call, .. }, Some(frame)) = (way.edge, self.frame(state.frame))
+                && frame.call != call
+            {
+                continue;
+            }
+            let sources = match &state.fact {
+                Some(fact) => guide.sources(way, ways.len() == 1, fact),
+                // Without a fact, the way round a call stands for those through it.
+                None if matches!(way.edge, Edge::Return { .. }) => continue,
+                None => smallvec![None],
+            };
+            let owner = crate::model::table::owner(way.edge);
+            match (way.edge, &program[owner].statement) {
+                _ if sources.is_empty() => {}
+                (Edge::Call { .. }, Statement::Call(call)) => {
+                    self.leave(state, way.edge, call, &sources)
+                }
+                (Edge::Return { .. }, Statement::Call(call)) => {
+                    self.come_back(state, way, call, sources)
+                }
+                (Edge::CallToReturn { .. }, Statement::Call(call)) => sources
+                    .into_iter()
+                    .for_each(|source| self.go_round(state, way.edge, call, source)),
+                _ => self.step(state, way.edge, &sources),
+            }
+        }
+    }
+
+    fn use_frame(&mut self, frame: Link) {
+        if std::mem::replace(&mut self.current, frame) != frame {
+            let frames = std::iter::successors(self.frame(frame), |own| self.frame(own.outer));
+            let mut calls = Vec::from_iter(frames.map(|own| own.call));
+            calls.reverse();
+            self.rewinder.calls = calls;
+        }
+    }
+
+    /// Adds the state at the start of `step`, which ends at `after`.
+    fn push(
+        &mut self,
+        after: &State<T::Fact>,
+        mut step: Step,
+        fact: Option<T::Fact>,
+        frame: Link,
+        query: Query,
+    ) {
+        let callers = after.callers;
+        let mut state = State {
+            node: step.edge.source(),
+            fact,
+            frame,
+            query,
+            trail: None,
+            laps: after.laps,
+            callers,
+        };
+        step.phase = self.phase(after);
+        step.is_origin = step.phase != Phase::Before && self.phase(&state) == Phase::Before;
+        if self.phase(&state) == Phase::Before {
+            state.query.value = None;
+            state.callers += u8::from(
+                step.phase == Phase::Before
+                    && after.frame.is_none()
+                    && matches!(step.edge, Edge::Call { .. })
+                    && callers < MOST_CALLERS,
+            );
+        } else if self.needs_value && !state.query.value.is_some_and(|own| self.may_be_wanted(own))
+        {
+            return;
+        }
+        self.trail.push((after.trail, step, after.fact.clone()));
+        state.trail = Some(self.trail.len() as u32 - 1);
+        self.next.push(state);
+    }
+
+    fn may_be_wanted(&self, value: Term) -> bool {
+        let terms = &self.rewinder.terms;
+        matches!(
+            terms.kind(terms.address(value).base),
+            Kind::Number(0)
+                | Kind::Nil
+                | Kind::Variable(_)
+                | Kind::Load(..)
+                | Kind::Apply(..)
+                | Kind::Choice(..)
+        )
+    }
+
+    fn step(&mut self, state: &State<T::Fact>, edge: Edge<NodeId>, sources: &[Option<T::Fact>]) {
+        self.use_frame(state.frame);
+        let (from, program) = (edge.source(), self.rewinder.program());
+        let is_tracked = self.tracked.contains(&from);
+        let ways =
+            program[from].successors.iter().enumerate().filter(|own| own.1.0 == edge.target());
+        for (way, _) in ways.take(if is_tracked { usize::MAX } else { 1 }) {
+            let (rewinder, query) = (&mut *self.rewinder, state.query.clone());
+            let queries = match from == self.guide.problem.model().start() {
+                true => rewinder.start_program(query).into_iter().collect(),
+                false => rewinder.statement(from, query),
+            };
+            for query in queries {
+                let rewinder = &mut *self.rewinder;
+                let condition = is_tracked
+                    .then(|| rewinder.guard(from, way).or_else(|| rewinder.succeeds(from)));
+                let Some(query) = rewinder.assume(query, condition.flatten()) else { continue };
+                for source in sources {
+                    self.push(
+                        state,
+                        Step { way, ..Step::along(edge) },
+                        source.clone(),
+                        state.frame,
+                        query.clone(),
+                    );
+                }
+            }
+        }
+    }
+
+    fn leave(
+        &mut self,
+        state: &State<T::Fact>,
+        edge: Edge<NodeId>,
+        call: &Call,
+        sources: &[Option<T::Fact>],
+    ) {
+        let frame = self.frame(state.frame).cloned();
+        let (outer, waiting) = frame.map_or((None, None), |own| (own.outer, own.waiting));
+        self.use_frame(outer);
+        let (node, callee) = (edge.source(), self.rewinder.program()[edge.target()].function);
+        let is_callback = self.guide.problem.model().control.sites[&node].callback == Some(callee);
+        let arguments = if is_callback { &[][..] } else { &call.arguments };
+        let Some(query) = self.rewinder.leave_at_start(arguments, callee, state.query.clone())
+        else {
+            return;
+        };
+        let queries = match call.callee {
+            _ if is_callback => self.rewinder.pass_call(node, call, &[], query),
+            Callee::Indirect(pointer)
+                if self.tracked.contains(&node)
+                    && !self.guide.problem.model().runtime.contains(callee) =>
+            {
+                let condition = self.rewinder.points_to(pointer, callee);
+                self.rewinder.assume(query, condition).into_iter().collect()
+            }
+            _ => smallvec![query],
+        };
+        for (query, source) in
+            queries.iter().flat_map(|query| sources.iter().map(move |own| (query, own)))
+        {
+            self.push(
+                state,
+                Step::along(edge),
+                source.clone().or(waiting.clone()),
+                outer,
+                query.clone(),
+            );
+        }
+    }
+
+    /// Whether `callee` can be entered from `state` with all its conditions.
+    fn has_room_for(&self, state: &State<T::Fact>, callee: FunctionId) -> bool {
+        let frames = std::iter::successors(self.frame(state.frame), |own| self.frame(own.outer));
+        let mut active = frames.map(|own| own.call).chain([state.node]).enumerate();
+        active.all(|(depth, node)| {
+            depth < DEEPEST_CALL && self.rewinder.program()[node].function != callee
+        })
+    }
+
+    fn wants_callees(&self, state: &State<T::Fact>, node: NodeId) -> bool {
+        let model = self.guide.problem.model();
+        let bodies = model.control.sites[&node].likely_bodies();
+        (1..=MOST_CALLEES).contains(&bodies.len())
+            && bodies
+                .iter()
+                .all(|&own| !model.runtime.contains(own) && self.has_room_for(state, own))
+            && (self.tracked.contains(&node)
+                || self.rewinder.depends_on_callees(node, &state.query))
+    }
+
+    /// Passes a call whose callees leave `fact` as it is.
+    fn go_round(
+        &mut self,
+        state: &State<T::Fact>,
+        edge: Edge<NodeId>,
+        call: &Call,
+        fact: Option<T::Fact>,
+    ) {
+        self.use_frame(state.frame);
+        let (model, node) = (self.guide.problem.model(), edge.source());
+        let site = &model.control.sites[&node];
+        let is_from_library = fact.is_none() && state.fact.is_some() && !site.behaviours.is_empty();
+        let enters = !is_from_library && self.wants_callees(state, node);
+        for &callee in site.likely_bodies().iter().filter(|_| enters) {
+            let returns = ifds::Supergraph::returns(model.graph(), node, callee.into());
+            for (exit, to) in returns.filter(|own| own.1 == edge.target()) {
+                self.enter(
+                    state,
+                    Edge::Return { call: node, exit, site: to },
+                    call,
+                    None,
+                    fact.clone(),
+                );
+            }
+        }
+        if !enters || !site.behaviours.is_empty() {
+            let bodies = if enters || is_from_library { &[][..] } else { site.likely_bodies() };
+            let step = Step { passes_bodies: !bodies.is_empty(), ..Step::along(edge) };
+            for query in self.rewinder.pass_call(node, call, bodies, state.query.clone()) {
+                self.push(state, step.clone(), fact.clone(), state.frame, query);
+            }
+        }
+    }
+
+    /// Follows the fact into a callee, unless that can only hand it back as it got it.
+    fn come_back(
+        &mut self,
+        state: &State<T::Fact>,
+        way: &Way<T::Fact>,
+        call: &Call,
+        sources: Sources<T::Fact>,
+    ) {
+        let (Edge::Return { call: node, exit, site }, guide) = (way.edge, self.guide) else {
+            return;
+        };
+        for source in sources {
+            if let Some(fact) =
+                source.as_ref().filter(|_| source == state.fact && self.is_handed_in(way, state))
+            {
+                let is_untouched =
+                    !guide.problem.model().callees_may_write(node, guide.problem.cell(fact));
+                if is_untouched || !self.wants_callees(state, node) && guide.survives(exit, fact) {
+                    self.go_round(
+                        state,
+                        Edge::CallToReturn { call: node, site },
+                        call,
+                        source.clone(),
+                    );
+                }
+                if is_untouched && !guide.may_arise_in(exit, fact) {
+                    continue;
+                }
+            }
+            self.enter(state, way.edge, call, source, None);
+        }
+    }
+
+    fn is_handed_in(&self, way: &Way<T::Fact>, state: &State<T::Fact>) -> bool {
+        let call = crate::model::table::owner(way.edge);
+        state.fact.as_ref().is_some_and(|fact| self.guide.holds(call, fact))
+    }
+
+    fn enter(
+        &mut self,
+        state: &State<T::Fact>,
+        edge: Edge<NodeId>,
+        call: &Call,
+        fact: Option<T::Fact>,
+        waiting: Option<T::Fact>,
+    ) {
+        self.use_frame(state.frame);
+        let (node, callee) =
+            (crate::model::table::owner(edge), self.rewinder.program()[edge.source()].function);
+        let (site, query) = (&self.guide.problem.model().control.sites[&node], state.query.clone());
+        if !self.has_room_for(state, callee) {
+            // With no frames the search may leave the callee for any caller, the right one among them.
+            let queries = self.rewinder.pass_call(node, call, &[callee], query);
+            let queries = Queries::from_iter(
+                queries.into_iter().filter_map(|own| self.rewinder.forget_locals(own)),
+            );
+            let step = Step { is_guess: true, ..Step::along(edge) };
+            return queries
+                .into_iter()
+                .for_each(|query| self.push(state, step.clone(), fact.clone(), None, query));
+        }
+        let queries: SmallVec<_> = match site.callback == Some(callee) {
+            true => self.rewinder.pass_call(node, call, &[], query),
+            false => self.rewinder.enter_from_end(node, call, callee, query).into_iter().collect(),
+        };
+        let is_aside = waiting.is_some() || self.frame(state.frame).is_some_and(|own| own.is_aside);
+        let frame = Frame { outer: state.frame, call: node, waiting, is_aside };
+        let frame = *self.frame_ids.entry(frame).or_insert_with_key(|frame| {
+            self.frames.push(frame.clone());
+            self.frames.len() as u32 - 1
+        });
+        queries.into_iter().for_each(|query| {
+            self.push(state, Step::along(edge), fact.clone(), Some(frame), query)
+        });
+    }
+}

@@ -1,0 +1,134 @@
+//! Functions by the names that people write for them.
+
+use crate::Function;
+
+/// `name` without template arguments, ABI tags, inline namespaces and its parameter list.
+fn plain(name: &str) -> String {
+    let (mut plain, mut depth, mut rest) =
+        (String::new(), 0_usize, name.replace("(anonymous namespace)::", ""));
+    for inline in ["__cxx11::", "__1::", "__ndk1::"] {
+        rest = rest.replace(inline, "");
+    }
+    let mut chars = rest.char_indices();
+    while let Some((at, own)) = chars.next() {
+        match own {
+            'o' if depth == 0
+                && (plain.is_empty() || plain.ends_with(':'))
+                && let Some(length) = operator(&rest[at..]) =>
+            {
+                plain += &rest[at..at + length];
+                chars.nth(length - 2);
+            }
+            '<' | '[' => depth += 1,
+            '>' if rest[..at].ends_with('-') => {}
+            '>' | ']' => depth = depth.saturating_sub(1),
+            _ if depth > 0 => {}
+            _ => plain.push(own),
+        }
+    }
+    plain.replace("::::", "::").trim_end_matches([':', ' ']).into()
+}
+
+/// The length of the name of an operator such as `operator<<` at the start of `text`.
+fn operator(text: &str) -> Option<usize> {
+    const SIGNS: [&str; 12] =
+        ["<=>", "<<=", ">>=", "->*", "<<", ">>", "<=", ">=", "->", "[]", "<", ">"];
+    let rest = text.strip_prefix("operator")?;
+    Some("operator".len() + SIGNS.iter().find(|sign| rest.starts_with(**sign))?.len())
+}
+
+/// The type, the trait and the rest of a Rust name such as `<Disk as Store>::fetch`, or such as
+/// `core::str::<impl str>::trim`, where the module stands in for the trait.
+fn implementation(name: &str) -> Option<(&str, &str, &str)> {
+    let start = if name.starts_with('<') { 0 } else { name.find("::<impl ")? + 2 };
+    let (mut depth, mut split) = (0, None);
+    for (at, own) in name.char_indices().skip_while(|own| own.0 < start) {
+        match own {
+            '<' => depth += 1,
+            '>' if name[..at].ends_with('-') => {}
+            '>' if depth > 1 => depth -= 1,
+            '>' => {
+                let (inside, rest) = (start + 1, &name[at + 1..]);
+                let part = |from: usize, to: usize| name[from..to].trim_start_matches("impl ");
+                return Some(match split {
+                    Some(by) if start == 0 => (part(inside, by), part(by + " as ".len(), at), rest),
+                    Some(by) => (part(by + " for ".len(), at), part(inside, by), rest),
+                    None => (part(inside, at), &name[..start.saturating_sub(2)], rest),
+                });
+            }
+            ' ' if depth == 1
+                && name[at..].starts_with(if start == 0 { " as " } else { " for " }) =>
+            {
+                split = Some(at)
+            }
+            _ => {}
+        }
+    }
+    None
+}
+
+/// The qualified names that stand for `name`. A method of a trait has one by its type and one by that.
+fn plain_names(name: &str) -> Vec<String> {
+    let Some((ty, owner, rest)) = implementation(name) else { return vec![plain(name)] };
+    let owners = [
+        ty.trim_start_matches(['&', '*']).trim_start_matches("mut ").trim_start_matches("dyn "),
+        owner,
+    ];
+    let owners = owners.into_iter().map(plain).filter(|own| !own.is_empty());
+    let mut names = Vec::from_iter(owners.map(|own| own + &plain(rest)));
+    names.extend(names.is_empty().then(|| plain(rest)));
+    names
+}
+
+impl Function {
+    /// Its qualified name with no template arguments, ABI tags or inline namespaces.
+    pub fn plain_name(&self) -> String {
+        plain_names(&self.name).swap_remove(0)
+    }
+
+    /// The qualified names that a program's text may have for it. A method of a Rust trait has two:
+    /// `Disk::fetch` and `Store::fetch`.
+    pub fn plain_names(&self) -> Vec<String> {
+        plain_names(&self.name)
+    }
+
+    /// Whether it is `scope`, or lies in that class, namespace or module.
+    pub fn is_within(&self, scope: &str) -> bool {
+        let names = self.plain_names();
+        names.iter().any(|name| {
+            name.strip_prefix(scope).is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::plain_names;
+
+    #[test]
+    fn names_lose_what_people_leave_out() {
+        for (name, expected) in [
+            ("shell::run<char const*>", "shell::run"),
+            ("ns::Db::query[abi:cxx11]", "ns::Db::query"),
+            ("(anonymous namespace)::Db<std::pair<int, int> >::~Db", "Db::~Db"),
+            (
+                "std::__cxx11::basic_string<char, std::char_traits<char> >::operator[]",
+                "std::basic_string::operator[]",
+            ),
+            ("std::operator<< <std::char_traits<char> >", "std::operator<<"),
+            ("std::operator< <char>", "std::operator<"),
+            ("std::unique_ptr<A>::operator->", "std::unique_ptr::operator->"),
+            ("Less::operator()", "Less::operator()"),
+            ("<app::Disk as app::Store>::fetch", "app::Disk::fetch app::Store::fetch"),
+            ("<std::process::Command>::status", "std::process::Command::status"),
+            ("alloc::vec::Vec<T,A>::push", "alloc::vec::Vec::push"),
+            ("std::fs::read::<&str>", "std::fs::read"),
+            ("core::str::<impl str>::trim", "str::trim core::str::trim"),
+            ("a::<impl a::From<fn() -> u8> for b::Name>::from", "b::Name::from a::From::from"),
+            ("<&T as core::fmt::Display>::fmt", "T::fmt core::fmt::Display::fmt"),
+            ("<", ""),
+        ] {
+            assert_eq!(plain_names(name).join(" "), expected);
+        }
+    }
+}
