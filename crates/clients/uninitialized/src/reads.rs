@@ -1,7 +1,9 @@
 //! The checker: also follows an unset variable through the calls that may or may not set it.
 
 use ifds::{Edge, NodeId, Sink, Solution, Source};
-use ifds_ir::{CellId, CellProblem, Checker, Finding, Model, Note, OnCells, Operand, Requirement};
+use ifds_ir::{
+    CellId, CellProblem, Checker, Finding, Model, Note, OnCells, Operand, Requirement, Statement,
+};
 
 use crate::{Uninitialized, Unset};
 
@@ -23,6 +25,12 @@ impl<'m> UnsetReads<'m> {
     pub fn new(model: &'m Model) -> OnCells<Self> {
         OnCells(Self(Uninitialized::new(model).0))
     }
+
+    fn is_handed_to_library(&self, edge: Edge<NodeId>, cell: CellId) -> bool {
+        let (model, node) = (self.0.model, edge.source());
+        let is_own = |own: &(Operand, _)| matches!(own.0, Operand::Address(object, _) if Some(object) == model[cell].object());
+        matches!(&model.program()[node].statement, Statement::Call(call) if model.may_skip_callees(node) && call.arguments.iter().any(is_own))
+    }
 }
 
 impl CellProblem for UnsetReads<'_> {
@@ -38,14 +46,17 @@ impl CellProblem for UnsetReads<'_> {
 
     fn flow(&self, edge: Edge<NodeId>, fact: Source<MaybeUnset>, out: &mut Sink<MaybeUnset>) {
         let Source::Fact(&fact) = fact else {
-            return out.extend(
-                self.0.declared(edge).map(|unset| MaybeUnset { is_tentative: false, unset }),
-            );
+            return out.extend(self.0.declared(edge).map(|unset| {
+                // In a recursive function one cell may stand for the variables of all its activations.
+                MaybeUnset { is_tentative: !self.0.model[unset.cell].is_single(), unset }
+            }));
         };
         let (cell, model) = (fact.unset.cell, self.0.model);
         if self.0.keeps(edge, cell) {
             out.push(fact);
         } else if model[cell].is_single()
+            && model[cell].is_escaped()
+            && !self.is_handed_to_library(edge, cell)
             && model.effect(edge).carries(cell)
             && !self.0.is_unwanted(edge, cell)
         {
@@ -67,9 +78,7 @@ impl Checker for UnsetReads<'_> {
             self.0.unset_reads(solution, |fact| fact.unset).into_iter().map(|(node, fact)| {
                 let mut finding = self.0.finding(node, fact.unset, fact);
                 let read = self.0.model[fact.unset.cell].variable().map(Operand::Variable);
-                finding
-                    .requirements
-                    .extend(read.filter(|_| fact.is_tentative).map(Requirement::Unset));
+                finding.requirements.extend(read.map(Requirement::Unset));
                 (finding.is_tentative, finding.group) =
                     (fact.is_tentative, Some(fact.unset.origin.index()));
                 finding

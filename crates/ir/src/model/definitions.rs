@@ -1,6 +1,5 @@
 //! The one statement that gives a variable, or the stack slot of one, its value.
 
-use hashbrown::HashMap;
 use ifds::NodeId;
 
 use super::Model;
@@ -14,23 +13,39 @@ enum Setters {
     None,
     One(NodeId),
     Several,
+    /// Something other than a load or a store of the whole object has its address.
+    Unseen,
 }
 
 #[derive(Debug)]
 pub struct Definitions {
     of_variable: Vec<Setters>,
-    /// A slot whose address goes anywhere has several.
-    of_slot: HashMap<ObjectId, Setters>,
+    /// By object.
+    of_slot: Vec<Setters>,
 }
 
 impl Definitions {
     pub fn new(program: &Program) -> Self {
         let mut this = Self {
             of_variable: vec![Setters::None; program.variables.len()],
-            of_slot: HashMap::new(),
+            of_slot: program
+                .objects
+                .iter()
+                .map(|own| {
+                    if own.storage == Storage::Stack && !own.is_escaping {
+                        Setters::None
+                    } else {
+                        Setters::Unseen
+                    }
+                })
+                .collect(),
         };
         let add = |setters: &mut Setters, node| {
-            *setters = if *setters == Setters::None { Setters::One(node) } else { Setters::Several }
+            *setters = match *setters {
+                Setters::None => Setters::One(node),
+                Setters::Unseen => Setters::Unseen,
+                _ => Setters::Several,
+            }
         };
         for node in (0..program.nodes.len() as u32).map(NodeId::new) {
             program.targets(node).for_each(|own| add(&mut this.of_variable[own.index()], node));
@@ -45,11 +60,11 @@ impl Definitions {
             };
             statement.for_each_operand(|operand| {
                 let Operand::Address(object, _) = operand else { return };
-                let setters = this.of_slot.entry(object).or_insert(Setters::None);
+                let setters = &mut this.of_slot[object.index()];
                 match direct.take_if(|own| *own == operand) {
                     Some(_) if matches!(statement, Statement::Store { .. }) => add(setters, node),
                     Some(_) => {}
-                    None => *setters = Setters::Several,
+                    None => *setters = Setters::Unseen,
                 }
             });
         }
@@ -88,6 +103,12 @@ impl Model {
         self.definitions().value(&self.program, operand)
     }
 
+    /// The stack object that `address` is, if it is only ever loaded and stored whole, like a variable.
+    pub(super) fn private_slot(&self, address: Operand) -> Option<ObjectId> {
+        let Operand::Address(object, _) = address else { return None };
+        (self.definitions().of_slot[object.index()] != Setters::Unseen).then_some(object)
+    }
+
     /// The address or the unchanging parameter that `pointer` always lies at a known distance from.
     pub(crate) fn anchor(&self, mut pointer: Operand) -> Option<(Operand, i64)> {
         let (definitions, mut distance) = (self.definitions(), 0_i64);
@@ -101,10 +122,10 @@ impl Model {
                     distance = distance.checked_add(bytes)?;
                     base
                 }
-                (_, Some(&Expression::Load { address: Operand::Address(slot, _), .. }))
-                    if self.program[slot].storage == Storage::Stack =>
-                {
-                    let &Setters::One(store) = definitions.of_slot.get(&slot)? else { return None };
+                (_, Some(&Expression::Load { address: Operand::Address(slot, _), .. })) => {
+                    let Setters::One(store) = definitions.of_slot[slot.index()] else {
+                        return None;
+                    };
                     let Statement::Store { value, .. } = self.program[store].statement else {
                         return None;
                     };

@@ -15,11 +15,10 @@ impl Terms {
     /// The same conditions in a simpler form, or `None` if they contradict each other.
     pub fn reconcile(&mut self, conditions: &[Term]) -> Option<Conditions> {
         let mut all = self.flatten(conditions)?;
+        self.work += all.len() * all.len().div_ceil(4);
         for _ in 0..ROUNDS {
             let before = all.clone();
-            for index in (0..all.len()).filter(|_| before.len() > 1) {
-                self.spread(&mut all, index);
-            }
+            (0..all.len()).for_each(|index| self.spread(&mut all, index));
             all = self.flatten(&all)?;
             if all == before {
                 break;
@@ -47,12 +46,6 @@ impl Terms {
     /// Rewrites the other conditions with what the one at `index` says.
     fn spread(&mut self, all: &mut [Term], index: usize) {
         let known = all[index];
-        let marks = self.marks(known);
-        let mut others = (0..all.len()).filter(|&other| other != index);
-        if !others.any(|other| self.marks(all[other]).meets(marks)) {
-            return;
-        }
-        let (denied, [yes, no]) = (self.not(known), [true, false].map(|own| self.truth(own)));
         let equality = match self.kind(known) {
             Kind::Compare(Predicate::Equal, a, b) if self.is_constant(b) => Some((a, b)),
             Kind::Compare(Predicate::Equal, a, b) if self.is_leaf(a) && self.is_leaf(b) => {
@@ -60,7 +53,12 @@ impl Terms {
             }
             _ => None,
         };
+        let marks = self.marks(equality.map_or(known, |pair| pair.0));
         for other in (0..all.len()).filter(|&other| other != index) {
+            if !self.marks(all[other]).covers(marks) {
+                continue;
+            }
+            let (denied, [yes, no]) = (self.not(known), [true, false].map(|own| self.truth(own)));
             let rewritten = self.rewrite(all[other], marks, &mut |terms, old, new| {
                 Some(match equality {
                     _ if old == known || new == known => yes,
@@ -78,7 +76,10 @@ impl Terms {
     }
 
     fn is_leaf(&self, term: Term) -> bool {
-        matches!(self.kind(term), Kind::Variable(_) | Kind::Symbol(_) | Kind::Load(..))
+        matches!(
+            self.kind(term),
+            Kind::Variable(_) | Kind::Slot(_) | Kind::Symbol(_) | Kind::Load(..)
+        )
     }
 
     /// The value, the mask and the bits of a test such as `x & 6 == 2`, and whether it is `==`.

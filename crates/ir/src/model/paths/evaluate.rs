@@ -6,15 +6,16 @@ use super::aliases::Access;
 use super::summaries::Summaries;
 use super::terms::{Kind, Term, Terms};
 use crate::{
-    BinaryOp, Call, Expression, FunctionId, Guard, Operand, Predicate, Program, Requirement,
-    Statement, Type, VariableId, Width,
+    BinaryOp, Call, Expression, FunctionId, Guard, ObjectId, Operand, Predicate, Program,
+    Requirement, Statement, Type, VariableId, Width,
 };
 
 /// The distance between the elements of a dynamically typed array. Any would do.
 const DYNAMIC_STRIDE: i64 = 8;
 
 pub fn width_of(ty: Type) -> Option<Width> {
-    if ty == Type::Pointer { Some(Width::FULL) } else { ty.width() }
+    // Nothing is computed with a float, but it is followed from copy to copy.
+    if matches!(ty, Type::Pointer | Type::Float) { Some(Width::FULL) } else { ty.width() }
 }
 
 /// `None` is a value of which nothing is known.
@@ -22,6 +23,7 @@ pub trait Evaluator<'m> {
     fn summaries(&self) -> &'m Summaries<'m>;
     fn terms(&mut self) -> &mut Terms;
     fn variable(&mut self, variable: VariableId) -> Option<Term>;
+    fn slot(&mut self, slot: ObjectId, width: Width) -> Option<Term>;
     fn load(&mut self, address: Term, access: Access, width: Width) -> Option<Term>;
 
     fn program(&self) -> &'m Program {
@@ -79,6 +81,11 @@ pub trait Evaluator<'m> {
                 self.terms().offset_by(base, bytes)
             }
             Expression::Element { base, ref indices, .. } => self.element(target, base, indices)?,
+            Expression::Load { address, .. }
+                if let Some(slot) = self.summaries().aliases.model.private_slot(address) =>
+            {
+                self.slot(slot, width)?
+            }
             Expression::Load { address, size, is_volatile: false } => {
                 let (at, aliases) = (self.value(address)?, &self.summaries().aliases);
                 self.load(at, aliases.scalar(address, ty, size), width)?

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use ifds::NodeId;
 use smallvec::SmallVec;
 
-use super::aliases::Access;
+use super::aliases::{Access, Class};
 use super::evaluate::{Overlap, first_contents, lasting_contents, overlap};
 use super::summaries::{Doubt, Summaries};
 use super::terms::{Kind, Term, Terms};
@@ -18,6 +18,8 @@ use crate::{FunctionId, Storage, Width};
 pub enum Freedom {
     /// It comes from outside the program, or from memory that the path knows nothing of.
     Open,
+    /// It is a field that the program sets, though not on the path.
+    State,
     /// It is a parameter or a global at the start of the path.
     Given,
     /// It comes from a callee that was passed over.
@@ -124,7 +126,7 @@ impl<'a, 'm> Journal<'a, 'm> {
                     let mut bodies = model.control.sites[&node].likely_bodies().iter();
                     let is_hidden = !is_handed
                         && self.is_on_stack(address)
-                        && matches!(access.class, super::aliases::Class::Plain { .. });
+                        && matches!(access.class, Class::Plain { .. });
                     if is_hidden || !bodies.any(|&callee| summaries.writes(callee, access, doubt)) {
                         continue;
                     }
@@ -140,9 +142,16 @@ impl<'a, 'm> Journal<'a, 'm> {
             false => lasting_contents(summaries, self.terms, address, size, width),
         };
         let load = self.terms.add(Kind::Load(address, size), width);
-        known.unwrap_or_else(|| {
-            self.symbol_for(load, 0, if is_static { Freedom::Given } else { Freedom::Open })
-        })
+        let freedom = match access.class {
+            _ if is_static => Freedom::Given,
+            Class::Field { .. } | Class::Member { .. }
+                if summaries.writes(model.runtime.start, access, Doubt::Likely) =>
+            {
+                Freedom::State
+            }
+            _ => Freedom::Open,
+        };
+        known.unwrap_or_else(|| self.symbol_for(load, 0, freedom))
     }
 
     fn filled(&mut self, width: Width, byte: u8) -> Term {

@@ -5,10 +5,13 @@
 //! those branches. This ends with a feasible path, with no path at all, or with the steps used up.
 
 mod aliases;
+mod bearing;
 mod branches;
 mod contradiction;
 mod evaluate;
+mod groups;
 mod guide;
+
 mod journal;
 mod path;
 mod replay;
@@ -30,15 +33,15 @@ use self::aliases::Aliases;
 use self::guide::Guide;
 use self::path::{Phase, Step};
 use self::rewind::Rewinder;
-use self::search::{Found, Search};
-use self::summaries::Summaries;
+use self::search::{Found, STEP_WORK, Search};
+use self::summaries::{Doubt, Summaries};
 use self::verdict::{Verdict, judge};
 use crate::finding::Narrator;
 use crate::{Checker, Confidence, Finding, FunctionId, Model, Note, OnCells, Review};
 
-/// The nodes that all the searches for one finding may visit, with those of the replays.
-const MOST_STEPS: usize = 100_000;
-const MOST_TENTATIVE_STEPS: usize = 20_000;
+/// What the searches and replays for one finding may cost, in [rewritten terms](terms::Terms::work).
+const MOST_WORK: usize = 200_000;
+const MOST_TENTATIVE_WORK: usize = 12_000;
 /// How many paths that teach nothing are tried.
 const MOST_DOUBTFUL_PATHS: usize = 8;
 
@@ -78,19 +81,32 @@ pub fn review<T: Checker<Fact: Send + Sync> + Sync>(
     let groups =
         Vec::from_iter(candidates.chunk_by(|a, b| a.group.is_some() && a.group == b.group));
     let reviews = groups.into_par_iter().with_max_len(1).filter_map(|group| {
-        let (mut best, mut shared_steps) = (None, 4 * MOST_STEPS);
+        let (mut best, mut work_left) = (None, [3 * MOST_WORK, 2 * MOST_TENTATIVE_WORK]);
         for finding in group {
-            let most = if finding.is_tentative { MOST_TENTATIVE_STEPS } else { MOST_STEPS };
-            let given = if is_late() { 0 } else { most.min(shared_steps) };
-            let mut steps_left = given;
-            match decide(guide, summaries, finding, &mut steps_left) {
+            let (doubt, most, left) = match finding.is_tentative {
+                true => (Doubt::Likely, MOST_TENTATIVE_WORK, &mut work_left[1]),
+                false => (Doubt::Possible, MOST_WORK, &mut work_left[0]),
+            };
+            let mut rewinder = Rewinder::new(summaries, doubt);
+            match decide(guide, &mut rewinder, finding, if is_late() { 0 } else { most.min(*left) })
+            {
                 Outcome::Feasible(path) => return Some(confirmed(problem, finding, &path)),
                 Outcome::Open(call) if !finding.is_tentative => {
                     _ = best.get_or_insert((finding, call))
                 }
                 _ => {}
             }
-            shared_steps -= given - steps_left;
+            *left = left.saturating_sub(rewinder.terms.work);
+            if std::env::var_os("DBG").is_some() {
+                let p = problem.model().program();
+                eprintln!(
+                    "W {} {} {} {}",
+                    finding.is_tentative,
+                    rewinder.terms.work,
+                    p[finding.node].position.map_or(0, |a| a.line),
+                    p[p[finding.node].function].name
+                );
+            }
         }
         best.map(|(finding, call)| unconfirmed(guide, finding, call, is_late()))
     });
@@ -99,23 +115,22 @@ pub fn review<T: Checker<Fact: Send + Sync> + Sync>(
 
 fn decide<'s, T: Checker>(
     guide: &Guide<'s, '_, T>,
-    summaries: &'s Summaries<'s>,
+    rewinder: &mut Rewinder<'s>,
     finding: &Finding<T::Fact>,
-    steps_left: &mut usize,
+    most_work: usize,
 ) -> Outcome<T::Fact> {
-    let (mut rewinder, mut tracked) = (Rewinder::new(summaries), HashSet::new());
+    let (summaries, mut tracked) = (rewinder.summaries, HashSet::new());
     let (mut call, mut doubtful) = (None, 0);
     loop {
-        let (mut search, mut has_path) =
-            (Search::new(guide, &mut rewinder, &tracked, finding), false);
+        let (mut search, mut has_path) = (Search::new(guide, rewinder, &tracked, finding), false);
         let more = loop {
-            let path = match search.find(steps_left) {
+            let path = match search.find(most_work) {
                 Found::Path(path) => path,
                 Found::Nothing if !has_path => return Outcome::Impossible,
-                Found::Nothing | Found::OutOfSteps => return Outcome::Open(call),
+                Found::Nothing | Found::OutOfWork => return Outcome::Open(call),
             };
             let steps = Vec::from_iter(path.iter().map(|own| own.0.clone()));
-            *steps_left = steps_left.saturating_sub(steps.len());
+            search.rewinder.terms.work += STEP_WORK * steps.len();
             call = guide.problem.model().users_call(steps.iter().map(|step| step.edge));
             let verdict = judge(
                 summaries,
@@ -124,7 +139,7 @@ fn decide<'s, T: Checker>(
                 &finding.requirements,
                 &tracked,
             );
-            tracing::trace!(node = ?finding.node, steps = steps.len(), steps_left, ?verdict);
+            tracing::trace!(node = ?finding.node, steps = steps.len(), ?verdict);
             if std::env::var_os("DBG").is_some() {
                 let p = guide.problem.model().program();
                 let l = |n: NodeId| p[n].position.map_or(0, |a| a.line);
@@ -133,7 +148,7 @@ fn decide<'s, T: Checker>(
                     l(finding.node),
                     finding.is_tentative,
                     steps.len(),
-                    steps_left,
+                    search.rewinder.terms.work,
                     verdict,
                     if let Verdict::Refine(n) = &verdict {
                         n.iter().map(|&n| l(n)).collect()

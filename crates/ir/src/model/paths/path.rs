@@ -3,6 +3,7 @@
 use ifds::{Edge, NodeId};
 
 use super::terms::Term;
+use crate::CellId;
 
 /// Where the finding's fact is at the end of a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +22,8 @@ pub struct Step {
     pub way: usize,
     pub phase: Phase,
     pub is_origin: bool,
+    /// The cell of the fact at its end.
+    pub cell: Option<CellId>,
     /// It goes round callees that have a body, and so stands for some path through one.
     pub passes_bodies: bool,
     /// It comes out of a callee that an earlier step may not have entered.
@@ -37,6 +40,7 @@ impl Step {
             edge,
             way: 0,
             phase: Phase::Before,
+            cell: None,
             is_origin,
             passes_bodies,
             is_guess,

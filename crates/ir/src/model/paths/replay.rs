@@ -7,12 +7,13 @@ use smallvec::SmallVec;
 use super::aliases::{Access, Class};
 use super::evaluate::{Evaluator, width_of};
 use super::journal::{Contents, Entry, Freedom, Journal};
-use super::path::Step;
+use super::path::{Phase, Step};
 use super::summaries::Summaries;
 use super::terms::{Kind, Marks, Term, Terms};
 use crate::model::library::{Behaviour, Nullable, Returns, Special};
 use crate::{
-    Call, Callee, Expression, FunctionId, Operand, Predicate, Statement, VariableId, Width,
+    Call, Callee, Expression, FunctionId, ObjectId, Operand, Predicate, Statement, VariableId,
+    Width,
 };
 
 /// What must hold for a node to be passed as the path passes it.
@@ -21,6 +22,7 @@ pub struct Condition {
     /// `None` if the search knows it without tracking a node.
     pub node: Option<NodeId>,
     pub holds: Term,
+    pub step: usize,
 }
 
 /// A call that the path passes over although its callees have a body.
@@ -36,7 +38,11 @@ pub struct Replay<'a, 'm> {
     pub passed: Vec<PassedCall>,
     /// The result of the library call in which the fact arises.
     pub origin: Option<Term>,
+    /// The calls that the fact enters through a pointer that may point to others.
+    pub guessed_calls: Vec<NodeId>,
+    step: usize,
     variables: HashMap<VariableId, Term>,
+    slots: HashMap<ObjectId, Term>,
     /// For each call that was entered: what a call of a pure function is known to return.
     pure_results: Vec<Option<Term>>,
 }
@@ -60,6 +66,12 @@ impl<'m> Evaluator<'m> for Replay<'_, 'm> {
         self.variables.get(&variable).copied()
     }
 
+    fn slot(&mut self, slot: ObjectId, width: Width) -> Option<Term> {
+        let value =
+            self.slots.entry(slot).or_insert_with(|| self.journal.symbol(width, Freedom::Unset));
+        Some(*value).filter(|&own| self.journal.terms.width(own) == width)
+    }
+
     fn load(&mut self, address: Term, access: Access, width: Width) -> Option<Term> {
         Some(self.journal.read(address, access, access.size?, width))
     }
@@ -73,13 +85,24 @@ impl<'a, 'm> Replay<'a, 'm> {
             && path.first().is_some_and(|own| own.edge.source() == model.start());
         let (journal, (conditions, passed, variables, pure_results)) =
             (Journal::new(summaries, terms, is_from_start), Default::default());
-        let mut this = Self { journal, conditions, passed, origin: None, variables, pure_results };
+        let mut this = Self {
+            journal,
+            conditions,
+            passed,
+            origin: None,
+            step: 0,
+            guessed_calls: Vec::new(),
+            variables,
+            slots: HashMap::new(),
+            pure_results,
+        };
         for (index, step) in path.iter().enumerate() {
+            this.step = index;
             this.skip_laps(&path[index..]);
             let node = crate::model::table::owner(step.edge);
             match (step.edge, &model.program[node].statement) {
                 (Edge::Call { entry, .. }, Statement::Call(call)) => {
-                    this.enter(node, call, model.program[entry].function)
+                    this.enter(step, call, model.program[entry].function)
                 }
                 (Edge::Return { exit, .. }, Statement::Call(call)) => {
                     this.leave(node, call, model.program[exit].function)
@@ -93,7 +116,7 @@ impl<'a, 'm> Replay<'a, 'm> {
 
     pub fn assume(&mut self, node: Option<NodeId>, holds: Option<Term>) {
         let holds = holds.filter(|&own| self.terms().as_number(own) != Some(-1));
-        self.conditions.extend(holds.map(|holds| Condition { node, holds }));
+        self.conditions.extend(holds.map(|holds| Condition { node, holds, step: self.step }));
     }
 
     fn set(&mut self, variable: VariableId, value: Option<Term>, freedom: Freedom) {
@@ -143,6 +166,21 @@ impl<'a, 'm> Replay<'a, 'm> {
             Statement::Phi(ref pairs) => return self.assign(pairs.iter().copied()),
             Statement::Return(value) => {
                 return self.assign(program[program[node].function].result.zip(value).into_iter());
+            }
+            Statement::Reserve(slot)
+                if aliases.model.private_slot(Operand::Address(slot, 0)).is_some() =>
+            {
+                self.slots.remove(&slot);
+                None
+            }
+            Statement::Store { address, value, ty, .. }
+                if let Some(slot) = aliases.model.private_slot(address) =>
+            {
+                let value = self.operand(value, ty).unwrap_or_else(|| {
+                    self.journal.symbol(width_of(ty).unwrap_or(Width::FULL), Freedom::Open)
+                });
+                self.slots.insert(slot, value);
+                return;
             }
             Statement::Reserve(object) => {
                 let whole = Access {
@@ -201,12 +239,17 @@ impl<'a, 'm> Replay<'a, 'm> {
         Some(self.journal.apply(node, function, application, freedom))
     }
 
-    fn enter(&mut self, node: NodeId, call: &Call, callee: FunctionId) {
+    fn enter(&mut self, step: &Step, call: &Call, callee: FunctionId) {
+        let node = step.edge.source();
         let (model, program) = (self.summaries().aliases.model, self.program());
         let is_callback = model.control.sites[&node].callback == Some(callee);
         if let (Callee::Indirect(pointer), false) = (call.callee, model.runtime.contains(callee)) {
             let condition = self.points_to(pointer, callee);
             self.assume(Some(node), condition);
+            let is_known = condition.is_some_and(|own| self.terms().as_number(own).is_some());
+            if !is_known && step.phase == Phase::Carrying && model.likely_callees(node).len() > 1 {
+                self.guessed_calls.push(node);
+            }
         }
         let result = self.pure_result(node, call, Freedom::Open);
         self.pure_results.push(result);
@@ -309,6 +352,11 @@ impl<'a, 'm> Replay<'a, 'm> {
                 .take_while(|own| own.0 == 0 || own.1.edge.source() != head)
                 .map(|own| own.1.edge.source())
         };
+        let is_stored = |object| {
+            lap().any(|node| {
+ matches!(program[node].statement, Statement::Store { address: Operand::Address(own, _), .. } if own == object)
+})
+        };
         for counter in counters {
             match self.terms().kind(counter) {
                 Kind::Variable(own)
@@ -316,19 +364,22 @@ impl<'a, 'm> Replay<'a, 'm> {
                 {
                     self.set(own, None, Freedom::Open)
                 }
+                Kind::Slot(slot) if is_stored(slot) => {
+                    let width = self.terms().width(counter);
+                    self.slots.insert(slot, self.journal.symbol(width, Freedom::Open));
+                }
                 Kind::Load(address, size) => {
                     let base = self.terms().address(address).base;
                     let is_written = match self.terms().kind(base) {
-                        Kind::Object(object) => lap().any(|node| {
-                            matches!(program[node].statement, Statement::Store { address: Operand::Address(own, _), .. } if own == object)
-                        }),
+                        Kind::Object(object) => is_stored(object),
                         _ => true,
                     };
-                    let variables = &self.variables;
+                    let (variables, slots) = (&self.variables, &self.slots);
                     let address =
                         self.journal.terms.rewrite(address, Marks::ALL, &mut |terms, _, part| {
                             match terms.kind(part) {
                                 Kind::Variable(own) => variables.get(&own).copied(),
+                                Kind::Slot(own) => slots.get(&own).copied(),
                                 Kind::Load(..) | Kind::Apply(..) => None,
                                 _ => Some(part),
                             }

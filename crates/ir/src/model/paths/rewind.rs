@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use ifds::NodeId;
 use smallvec::{SmallVec, smallvec};
 
-use super::aliases::Access;
+use super::aliases::{Access, Class};
 use super::contradiction::Conditions;
 use super::evaluate::{Evaluator, Overlap, first_contents, lasting_contents, overlap, width_of};
 use super::summaries::{Doubt, Summaries};
@@ -20,6 +20,8 @@ use crate::{
 const MOST_CONDITIONS: usize = 32;
 /// One store tells apart the cases in which it does and does not hit this many loads.
 const MOST_SPLITS: usize = 2;
+/// How many statements before a store are looked at for its address.
+const LONGEST_ADDRESS: usize = 12;
 
 /// What must hold at a point for the path to go on from there.
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -44,6 +46,8 @@ pub struct Rewinder<'m> {
     pub terms: Terms,
     /// The calls that the search is inside, the innermost last.
     pub calls: Vec<NodeId>,
+    /// Whether it is enough to find the paths that a replay may bear out.
+    doubt: Doubt,
     readings: HashMap<Term, Reading>,
 }
 
@@ -89,6 +93,10 @@ impl<'m> Evaluator<'m> for Rewinder<'m> {
         Some(if distance == 0 { base } else { self.terms.offset_by(base, distance) })
     }
 
+    fn slot(&mut self, slot: ObjectId, width: Width) -> Option<Term> {
+        Some(self.terms.add(Kind::Slot(slot), width))
+    }
+
     fn load(&mut self, address: Term, access: Access, width: Width) -> Option<Term> {
         let size = access.size?;
         lasting_contents(self.summaries, &mut self.terms, address, size, width).or_else(|| {
@@ -100,8 +108,14 @@ impl<'m> Evaluator<'m> for Rewinder<'m> {
 }
 
 impl<'m> Rewinder<'m> {
-    pub fn new(summaries: &'m Summaries<'m>) -> Self {
-        Self { summaries, terms: Terms::default(), calls: Vec::new(), readings: HashMap::new() }
+    pub fn new(summaries: &'m Summaries<'m>, doubt: Doubt) -> Self {
+        Self {
+            summaries,
+            terms: Terms::default(),
+            calls: Vec::new(),
+            doubt,
+            readings: HashMap::new(),
+        }
     }
 
     pub fn assume(&mut self, mut query: Query, condition: Option<Term>) -> Option<Query> {
@@ -136,6 +150,9 @@ impl<'m> Rewinder<'m> {
         marks: Marks,
         mut change: impl FnMut(&mut Self, Term) -> Option<Term>,
     ) -> Option<Query> {
+        if !self.mentions(&query, marks, |_| true) {
+            return Some(query);
+        }
         let mut terms = std::mem::take(&mut self.terms);
         let mut rewrite = |own: Term| {
             terms.rewrite(own, marks, &mut |terms, old, new| {
@@ -195,9 +212,25 @@ impl<'m> Rewinder<'m> {
         self.set(query, &values)
     }
 
+    fn set_slot(
+        &mut self,
+        query: Query,
+        slot: ObjectId,
+        value: Operand,
+        ty: Type,
+    ) -> Option<Query> {
+        self.change(query, Marks::of_slot(slot), |this, term| {
+            if this.terms.kind(term) == Kind::Slot(slot) {
+                this.operand(value, ty)
+            } else {
+                Some(term)
+            }
+        })
+    }
+
     /// Any statement but a call.
     pub fn statement(&mut self, node: NodeId, query: Query) -> Queries {
-        let program = self.program();
+        let (model, program) = (self.summaries.aliases.model, self.program());
         let query = match program[node].statement {
             Statement::Assign(target, Expression::Allocate(object)) => {
                 self.allocate(query, target, object, Behaviour::default())
@@ -210,7 +243,15 @@ impl<'m> Rewinder<'m> {
             Statement::Return(value) => {
                 self.assign(query, program[program[node].function].result.zip(value).into_iter())
             }
+            Statement::Reserve(slot) if model.private_slot(Operand::Address(slot, 0)).is_some() => {
+                self.set_slot(query, slot, Operand::Unknown, Type::Aggregate)
+            }
             Statement::Reserve(object) => self.create(query, object, Behaviour::default()),
+            Statement::Store { address, value, ty, .. }
+                if let Some(slot) = model.private_slot(address) =>
+            {
+                self.set_slot(query, slot, value, ty)
+            }
             Statement::Store { .. }
             | Statement::CopyMemory { .. }
             | Statement::SetMemory { .. }
@@ -292,9 +333,37 @@ impl<'m> Rewinder<'m> {
         }
     }
 
+    /// `pointer` in terms of what the assignments just before `node` compute it from. Those write no
+    /// memory, so the loads in it mean the same at `node`.
+    fn address_at(&mut self, mut node: NodeId, pointer: Operand) -> Option<Term> {
+        let (model, mut address) = (self.summaries.aliases.model, self.value(pointer)?);
+        for _ in 0..LONGEST_ADDRESS {
+            let Some(before) = model.tables[model.program[node].function.index()].previous(node)
+            else {
+                break;
+            };
+            let Statement::Assign(target, ref value) = model.program[before].statement else {
+                break;
+            };
+            let query = Query { value: Some(address), ..Query::default() };
+            if !model.program[target].is_temporary {
+                break;
+            } else if self.mentions_variable(&query, target) {
+                let value = self.expression(target, value);
+                let Some(expanded) = self.set(query, &[(target, value)]).and_then(|own| own.value)
+                else {
+                    break;
+                };
+                address = expanded;
+            }
+            node = before;
+        }
+        Some(address)
+    }
+
     fn write(&mut self, node: NodeId, query: Query) -> Queries {
         let Some(access) = self.summaries.aliases.written(node) else { return smallvec![query] };
-        let address = self.value(access.pointer);
+        let address = self.address_at(node, access.pointer);
         let access = address.map_or(access, |own| self.sharpened(access, own));
         let is_scalar = matches!(self.program()[node].statement, Statement::Store { .. });
         let (mut open, mut all) = (
@@ -314,6 +383,13 @@ impl<'m> Rewinder<'m> {
                     (Overlap::Inside(skip), _) => this.written_value(node, skip, term),
                     (Overlap::Partial, _) => None,
                     (Overlap::None, _) => Some(term),
+                    _ if this.doubt == Doubt::Likely
+                        && (!is_scalar
+                            || Some(term) != query.value
+                            || this.read_by(term).is_none_or(|own| own.class != access.class)) =>
+                    {
+                        Some(term)
+                    }
                     _ if !this.is_hit(term, access) => Some(term),
                     _ if !is_scalar || access.size != Some(size) => None,
                     (_, Some((_, true))) => this.written_value(node, 0, term),
@@ -376,21 +452,36 @@ impl<'m> Rewinder<'m> {
             Kind::Variable(own) => {
                 self.program()[own].function.is_none() && summaries.writes_global(callee, own)
             }
-            Kind::Load(..) => self
-                .read_by(term)
-                .is_none_or(|read| summaries.writes(callee, read, Doubt::Possible)),
+            Kind::Load(..) => {
+                let doubt = if self.is_in_object(term) { Doubt::Possible } else { self.doubt };
+                self.read_by(term).is_none_or(|read| summaries.writes(callee, read, doubt))
+            }
             Kind::Apply(..) => !summaries.writes_nothing(callee),
             _ => false,
         }
+    }
+
+    fn is_in_object(&self, load: Term) -> bool {
+        self.read_by(load).is_some_and(|read| matches!(read.pointer, Operand::Address(..)))
+    }
+
+    /// Those of what a callee may change.
+    fn shared_marks(&self) -> Marks {
+        if self.summaries.globals().is_empty() { Marks::MEMORY } else { Marks::ALL }
     }
 
     /// Whether `query` speaks of what the bodies that `node` calls return or may write.
     pub fn depends_on_callees(&self, node: NodeId, query: &Query) -> bool {
         let site = &self.summaries.aliases.model.control.sites[&node];
         self.program().targets(node).any(|result| self.mentions_variable(query, result))
-            || self.mentions(query, Marks::ALL, |term| {
+            || self.mentions(query, self.shared_marks(), |term| {
                 site.likely_bodies().iter().any(|&callee| self.is_changed_by(term, callee))
             })
+    }
+
+    pub fn value_depends_on_callees(&self, node: NodeId, query: &Query) -> bool {
+        query.value.is_some()
+            && self.depends_on_callees(node, &Query { value: query.value, ..Query::default() })
     }
 
     /// Passes a call without a look into the `bodies`, or with none as one of a library function.
@@ -405,13 +496,17 @@ impl<'m> Rewinder<'m> {
         let site = &summaries.aliases.model.control.sites[&node];
         let written =
             site.behaviours.iter().flat_map(|&own| summaries.aliases.written_by_library(call, own));
-        let written = SmallVec::<[_; 4]>::from_iter(written);
+        let written = SmallVec::<[_; 4]>::from_iter(
+            written.filter(|own| self.doubt == Doubt::Possible || own.class != Class::Everything),
+        );
         let is_changed = |this: &Self, term| {
-            written.iter().any(|&access| this.is_hit(term, access))
-                || bodies
-                    .iter()
-                    .chain(&site.callback)
-                    .any(|&callee| this.is_changed_by(term, callee))
+            written.iter().any(|&access| {
+                this.is_hit(term, access)
+                    && (this.doubt == Doubt::Possible || this.is_in_object(term))
+            }) || bodies
+                .iter()
+                .chain(&site.callback)
+                .any(|&callee| this.is_changed_by(term, callee))
         };
         let result = call.result.filter(|&own| self.mentions_variable(&query, own));
         let behaviour = match (bodies, &site.behaviours[..]) {
@@ -441,7 +536,7 @@ impl<'m> Rewinder<'m> {
             program.targets(node).map(|own| (own, value.filter(|_| Some(own) == result))),
         );
         let before = cases.into_iter().filter_map(|query| {
-            let query = self.change(query, Marks::ALL, |this, term| {
+            let query = self.change(query, self.shared_marks(), |this, term| {
                 Some(term).filter(|_| !is_changed(this, term))
             })?;
             self.set(query, &results)
@@ -502,7 +597,7 @@ impl<'m> Rewinder<'m> {
                 let position = program[callee].parameters.iter().position(|&other| other == own)?;
                 this.operand(arguments.get(position)?.0, program[own].ty)
             }
-            Kind::Object(own) if program[own].function == Some(callee) => None,
+            Kind::Object(own) | Kind::Slot(own) if program[own].function == Some(callee) => None,
             _ => Some(term),
         })
     }
@@ -512,7 +607,7 @@ impl<'m> Rewinder<'m> {
         let program = self.program();
         self.change(query, Marks::ALL, |this, term| match this.terms.kind(term) {
             Kind::Variable(own) if program[own].function.is_some() => None,
-            Kind::Object(own) if program[own].function.is_some() => None,
+            Kind::Object(own) | Kind::Slot(own) if program[own].function.is_some() => None,
             _ => Some(term),
         })
     }

@@ -12,10 +12,14 @@ use super::guide::{Guide, Sources, Way};
 use super::path::{Phase, Step};
 use super::rewind::{Queries, Query, Rewinder};
 use super::terms::{Kind, Marks, Term};
-use crate::{Call, Callee, CellProblem, Finding, FunctionId, Operand, Statement, Storage};
+use crate::{
+    Call, Callee, CellProblem, Finding, FunctionId, Operand, Requirement, Statement, Storage,
+};
 
 /// Past this many rounds of a loop, the conditions that still change are dropped.
 const MOST_LAPS: u8 = 6;
+/// A step takes as long as so many terms.
+pub const STEP_WORK: usize = 4;
 const DEEPEST_CALL: usize = 12;
 /// A call with more callees is entered only to follow the fact.
 const MOST_CALLEES: usize = 4;
@@ -57,7 +61,7 @@ pub enum Found<F> {
     /// Each step with the fact at its end.
     Path(Vec<(Step, Option<F>)>),
     Nothing,
-    OutOfSteps,
+    OutOfWork,
 }
 
 pub struct Search<'a, 's, 'p, T: CellProblem> {
@@ -66,6 +70,8 @@ pub struct Search<'a, 's, 'p, T: CellProblem> {
     tracked: &'a HashSet<NodeId>,
     /// Only a path on which the value is followed to its origin is of use.
     needs_value: bool,
+    /// That value must be unset, and not null.
+    is_on_unset: bool,
     open: Vec<State<T::Fact>>,
     /// The successors of the state in hand, the most promising first.
     next: Vec<State<T::Fact>>,
@@ -86,7 +92,9 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
         finding: &Finding<T::Fact>,
     ) -> Self {
         rewinder.calls.clear();
-        let value = match finding.value().filter(|_| finding.is_tentative) {
+        let is_on_unset =
+            finding.requirements.iter().any(|own| matches!(own, Requirement::Unset(_)));
+        let value = match finding.value().filter(|_| finding.is_tentative || is_on_unset) {
             Some(Operand::Variable(own)) => width_of(rewinder.program()[own].ty)
                 .map(|width| rewinder.terms.add(Kind::Variable(own), width)),
             _ => None,
@@ -109,12 +117,14 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
             callers: 0,
         });
         let (next, seen, frames, frame_ids, trail, laps) = Default::default();
-        let (open, needs_value) = (first.into_iter().collect(), value.is_some());
+        let (open, needs_value) =
+            (first.into_iter().collect(), value.is_some() && finding.is_tentative);
         Self {
             guide,
             rewinder,
             tracked,
             needs_value,
+            is_on_unset,
             open,
             next,
             seen,
@@ -127,10 +137,12 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
     }
 
     /// Goes on to the next path.
-    pub fn find(&mut self, steps_left: &mut usize) -> Found<T::Fact> {
+    pub fn find(&mut self, most_work: usize) -> Found<T::Fact> {
         while let Some(mut state) = self.open.pop() {
-            let Some(left) = steps_left.checked_sub(1) else { return Found::OutOfSteps };
-            *steps_left = left;
+            self.rewinder.terms.work += STEP_WORK;
+            if self.rewinder.terms.work > most_work {
+                return Found::OutOfWork;
+            }
             if !self.is_new(&mut state) {
                 continue;
             } else if self.is_at_start(&state) {
@@ -171,6 +183,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
             old.value == *value && old.conditions.iter().all(|own| conditions.contains(own))
         };
         let is_new = !seen.iter().any(covers);
+        self.rewinder.terms.work += seen.len() / 8;
         seen.extend(is_new.then(|| state.query.clone()));
         is_new
     }
@@ -275,6 +288,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
             callers,
         };
         step.phase = self.phase(after);
+        step.cell = after.fact.as_ref().map(|fact| self.guide.problem.cell(fact));
         step.is_origin = step.phase != Phase::Before && self.phase(&state) == Phase::Before;
         if self.phase(&state) == Phase::Before {
             state.query.value = None;
@@ -284,8 +298,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
                     && matches!(step.edge, Edge::Call { .. })
                     && callers < MOST_CALLERS,
             );
-        } else if self.needs_value && !state.query.value.is_some_and(|own| self.may_be_wanted(own))
-        {
+        } else if state.query.value.map_or(self.needs_value, |own| !self.may_be_wanted(own)) {
             return;
         }
         self.trail.push((after.trail, step, after.fact.clone()));
@@ -295,15 +308,16 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
 
     fn may_be_wanted(&self, value: Term) -> bool {
         let terms = &self.rewinder.terms;
-        matches!(
-            terms.kind(terms.address(value).base),
-            Kind::Number(0)
-                | Kind::Nil
-                | Kind::Variable(_)
-                | Kind::Load(..)
-                | Kind::Apply(..)
-                | Kind::Choice(..)
-        )
+        match terms.kind(terms.address(value).base) {
+            Kind::Variable(_)
+            | Kind::Slot(_)
+            | Kind::Load(..)
+            | Kind::Apply(..)
+            | Kind::Choice(..) => true,
+            // What an unset dynamic value holds is nil.
+            Kind::Nil => true,
+            kind => kind == Kind::Number(0) && !self.is_on_unset,
+        }
     }
 
     fn step(&mut self, state: &State<T::Fact>, edge: Edge<NodeId>, sources: &[Option<T::Fact>]) {
@@ -394,7 +408,9 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
                 .iter()
                 .all(|&own| !model.runtime.contains(own) && self.has_room_for(state, own))
             && (self.tracked.contains(&node)
-                || self.rewinder.depends_on_callees(node, &state.query))
+                || self.rewinder.summaries.are_small_callees(node)
+                    && self.rewinder.depends_on_callees(node, &state.query)
+                || self.needs_value && self.rewinder.value_depends_on_callees(node, &state.query))
     }
 
     /// Passes a call whose callees leave `fact` as it is.

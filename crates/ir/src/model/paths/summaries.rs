@@ -236,12 +236,21 @@ impl<'m> Summaries<'m> {
         &self.globals
     }
 
-    pub fn may_stop(&self, function: FunctionId) -> bool {
-        self.of(function).may_stop
+    fn callees(&self, call: NodeId) -> impl Iterator<Item = &Summary> {
+        self.aliases.model.control.sites[&call]
+            .likely_bodies()
+            .iter()
+            .map(|&callee| self.of(callee))
     }
 
-    pub fn weight(&self, function: FunctionId) -> usize {
-        self.of(function).weight
+    pub fn may_callees_stop(&self, call: NodeId) -> bool {
+        self.callees(call).any(|own| own.may_stop)
+    }
+
+    /// Whether it costs little to walk all the paths through them.
+    pub fn are_small_callees(&self, call: NodeId) -> bool {
+        const MOST_NODES: usize = 300;
+        self.callees(call).all(|own| own.weight <= MOST_NODES)
     }
 
     /// Whether `object` keeps its first contents.

@@ -22,6 +22,8 @@ pub enum Kind {
     Symbol(u32),
     /// What a variable holds at the point in question.
     Variable(VariableId),
+    /// The same for a local that nothing points to.
+    Slot(ObjectId),
     /// What so many bytes at an address hold there.
     Load(Term, u32),
     /// What a function without effects would return there, for a list of arguments.
@@ -41,7 +43,7 @@ impl Kind {
     pub fn parts(self) -> impl Iterator<Item = Term> {
         use Kind::*;
         let parts = match self {
-            Number(_) | Nil | Object(_) | Symbol(_) | Variable(_) => [None; 3],
+            Number(_) | Nil | Object(_) | Symbol(_) | Variable(_) | Slot(_) => [None; 3],
             Load(a, _) | Apply(_, a) | SignExtend(a) | ZeroExtend(a) | Truncate(a) => {
                 [Some(a), None, None]
             }
@@ -63,15 +65,23 @@ impl Marks {
     pub const MEMORY: Self = Self(1 << 63);
 
     pub fn of_variable(variable: VariableId) -> Self {
-        Self(1 << (variable.0 % 47))
+        Self(1 << (variable.0 % 23))
+    }
+
+    pub fn of_slot(slot: ObjectId) -> Self {
+        Self(1 << (23 + slot.0 % 32))
     }
 
     pub fn of_object(object: ObjectId) -> Self {
-        Self(1 << (47 + object.0 % 16))
+        Self(1 << (55 + object.0 % 8))
     }
 
     pub fn with(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+
+    pub fn covers(self, other: Self) -> bool {
+        self.0 & other.0 == other.0
     }
 
     pub fn meets(self, other: Self) -> bool {
@@ -107,6 +117,8 @@ impl Address {
 pub struct Terms {
     entries: Vec<Entry>,
     ids: HashMap<(Kind, Width), Term>,
+    /// How many terms have been rewritten, as a measure of time that is the same on every run.
+    pub work: usize,
 }
 
 impl Terms {
@@ -116,7 +128,8 @@ impl Terms {
         *self.ids.entry((kind, width)).or_insert_with(|| {
             let marks = match kind {
                 Kind::Variable(variable) => Marks::of_variable(variable),
-                Kind::Symbol(symbol) => Marks(1 << (symbol % 47)),
+                Kind::Symbol(symbol) => Marks(1 << (symbol % 55)),
+                Kind::Slot(slot) => Marks::of_slot(slot),
                 Kind::Object(object) => Marks::of_object(object),
                 Kind::Load(..) | Kind::Apply(..) => Marks::MEMORY,
                 _ => Marks::default(),
@@ -196,6 +209,7 @@ impl Terms {
         if !self.marks(term).meets(marks) {
             return Some(term);
         }
+        self.work += 1;
         let (kind, width) = (self.kind(term), self.width(term));
         let (mut parts, mut has_changed) = ([term; 3], false);
         for (new, old) in parts.iter_mut().zip(kind.parts()) {

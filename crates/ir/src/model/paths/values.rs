@@ -59,7 +59,11 @@ impl<'t> Values<'t> {
             Kind::SignExtend(a) | Kind::Truncate(a) => self.of(a)?,
             Kind::ZeroExtend(a) => terms.width(a).unsigned(self.of(a)?) as i64,
             Kind::Choice(test, yes, no) => self.of(if self.of(test)? != 0 { yes } else { no })?,
-            Kind::Variable(_) | Kind::Load(..) | Kind::Apply(..) | Kind::List(..) => return None,
+            Kind::Variable(_)
+            | Kind::Slot(_)
+            | Kind::Load(..)
+            | Kind::Apply(..)
+            | Kind::List(..) => return None,
         }))
     }
 

@@ -1,22 +1,22 @@
 //! Judges a replayed path, and says which nodes a better search should track.
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 use ifds::{Edge, NodeId};
 
+use super::bearing::Bearing;
 use super::contradiction::symbols;
 use super::evaluate::Evaluator;
+use super::groups::{core, groups, reconciled};
 use super::journal::Freedom;
 use super::path::{Phase, Step};
 use super::replay::{Condition, Replay};
 use super::summaries::Summaries;
 use super::terms::{Kind, Term, Terms};
 use super::values::Values;
-use crate::{Operand, Requirement};
+use crate::{Model, Predicate, Requirement, Width};
 
-/// A callee of at most so many nodes is worth a look whatever it is handed.
-const SMALL_CALLEE: usize = 400;
-/// Past its first contradictions a path says little.
-const MOST_CONTRADICTIONS: usize = 3;
+/// Past its last few contradictions a path says little.
+const MOST_CONTRADICTIONS: usize = 12;
 
 #[derive(Debug)]
 pub enum Verdict {
@@ -28,6 +28,17 @@ pub enum Verdict {
     Doubtful,
 }
 
+struct Judge<'a, 'm> {
+    model: &'m Model,
+    path: &'a [Step],
+    replay: Replay<'a, 'm>,
+    bearing: Bearing<'a>,
+    tracked: &'a HashSet<NodeId>,
+    is_on_null: bool,
+}
+
+/// Each tracked node multiplies the states of a search. So those that may rule out all paths come
+/// first, and those that only steer it to another path come last.
 pub fn judge<'m>(
     summaries: &'m Summaries<'m>,
     terms: &mut Terms,
@@ -35,152 +46,198 @@ pub fn judge<'m>(
     requirements: &[Requirement],
     tracked: &HashSet<NodeId>,
 ) -> Verdict {
-    let mut replay = Replay::of(summaries, terms, path);
+    let (model, mut replay) = (summaries.aliases.model, Replay::of(summaries, terms, path));
     let own_conditions = replay.conditions.len();
     for &requirement in requirements {
         let condition = replay.requirement(requirement);
         replay.assume(None, condition);
     }
-    let groups = groups(replay.journal.terms, &replay.conditions);
-    let cores = groups.iter().rev().filter_map(|group| core(replay.journal.terms, group));
+    let value = requirements.iter().find_map(|own| replay.value(own.value()?));
+    let terms = &mut *replay.journal.terms;
+    let (value, groups) =
+        (value.map(|own| terms.address(own).base), groups(terms, &replay.conditions));
+    let cores = groups.iter().rev().filter_map(|group| core(terms, group));
     let cores = Vec::from_iter(cores.take(MOST_CONTRADICTIONS));
-    let mut wanted = match cores.is_empty() {
-        true => unchecked(&mut replay, path, requirements),
-        false => cores.iter().flatten().filter_map(|own| own.node).collect(),
+    let is_on_null = requirements.iter().any(|own| matches!(own, Requirement::Null(_)));
+    let mut judge =
+        Judge { model, path, replay, bearing: Bearing::new(model, path), tracked, is_on_null };
+
+    let matters = |core: &&Vec<Condition>| {
+        core.iter().all(|own| own.node.is_none() || judge.bearing.matters(own.step))
     };
-    wanted.retain(|node| !tracked.contains(node));
-    if !wanted.is_empty() {
-        return Verdict::Refine(wanted);
+    let nodes = |core: &Vec<Condition>| judge.untracked(core.iter().filter_map(|own| own.node));
+    let suspects = judge.bearing.suspect_steps(&judge.steps_on_state());
+    let more = (cores.iter().filter(matters).find_map(nodes))
+        .or_else(|| judge.untracked(judge.informed_calls(value)))
+        .or_else(|| {
+            judge.untracked(judge.with_their_calls(|own| suspects.contains(&own.step), |_| true))
+        })
+        .or_else(|| judge.untracked(cores.iter().flatten().filter_map(|own| own.node)))
+        .or_else(|| judge.untracked(judge.unchecked()));
+    if let Some(nodes) = more {
+        return Verdict::Refine(nodes);
     }
-    let has_values = |terms: &mut Terms, group: &[Condition]| {
-        let all = Vec::from_iter(group.iter().map(|own| own.holds));
-        terms.reconcile(&all).is_some_and(|all| Values::satisfying(terms, &all).is_some())
+    let has_values = |terms: &mut Terms, group| {
+        reconciled(terms, group).is_some_and(|all| Values::satisfying(terms, &all).is_some())
     };
     let is_feasible = cores.is_empty()
-        && !is_guessed(summaries, path)
-        && groups.iter().all(|group| has_values(replay.journal.terms, group))
-        && requirements.iter().all(|&own| is_forced(&mut replay, own, own_conditions));
+        && suspects.is_empty()
+        && !judge.is_guessed()
+        && requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
+        && groups.iter().all(|group| has_values(judge.replay.journal.terms, group));
     if is_feasible { Verdict::Feasible } else { Verdict::Doubtful }
 }
 
-/// The conditions in groups that share no symbol, in the order of their last members.
-fn groups(terms: &Terms, conditions: &[Condition]) -> Vec<Vec<Condition>> {
-    let (mut groups, mut seen) = (Vec::<Vec<Condition>>::new(), HashSet::new());
-    let mut group_of = HashMap::<u32, usize>::new();
-    let mut merged_into = Vec::new();
-    for &condition in conditions
-        .iter()
-        .filter(|own| seen.insert(own.holds) || terms.as_number(own.holds).is_some())
-    {
-        let mut group = Vec::new();
-        merged_into.push(groups.len());
-        for symbol in symbols(terms, condition.holds) {
-            let Some(mut earlier) = group_of.insert(symbol, groups.len()) else { continue };
-            while merged_into[earlier] != earlier {
-                earlier = merged_into[earlier];
+impl Judge<'_, '_> {
+    fn untracked(&self, nodes: impl IntoIterator<Item = NodeId>) -> Option<Vec<NodeId>> {
+        let nodes = Vec::from_iter(nodes.into_iter().filter(|node| !self.tracked.contains(node)));
+        Some(nodes).filter(|own| !own.is_empty())
+    }
+
+    fn freedoms(&self, term: Term) -> impl Iterator<Item = Freedom> {
+        let journal = &self.replay.journal;
+        symbols(journal.terms, term).into_iter().map(|own| journal.freedoms[own as usize])
+    }
+
+    /// The chosen branches that test what a chosen call has given, and those calls.
+    fn with_their_calls(
+        &self,
+        is_branch_chosen: impl Fn(&Condition) -> bool,
+        is_call_chosen: impl Fn(NodeId) -> bool,
+    ) -> Vec<NodeId> {
+        let mut nodes = Vec::new();
+        for condition in &self.replay.conditions {
+            let Some(branch) =
+                condition.node.filter(|&own| self.model.program[own].successors.len() > 1)
+            else {
+                continue;
+            };
+            for freedom in self.freedoms(condition.holds) {
+                if let Freedom::Passed(call) = freedom
+                    && is_call_chosen(call)
+                    && is_branch_chosen(condition)
+                {
+                    nodes.extend([branch, call]);
+                }
             }
-            if earlier != groups.len() {
-                merged_into[earlier] = groups.len();
-                group.append(&mut groups[earlier]);
+        }
+        nodes
+    }
+
+    /// What the path has passed over although it may set or test the finding's `value`.
+    fn informed_calls(&self, value: Option<Term>) -> Vec<NodeId> {
+        let (summaries, terms) = (self.replay.summaries(), &*self.replay.journal.terms);
+        let is_telling = |&argument: &Term| {
+            Some(argument) == value || terms.as_number(argument) == Some(0) && self.is_on_null
+        };
+        let informed =
+            self.replay.passed.iter().filter(|call| call.arguments.iter().any(is_telling));
+        let informed = Vec::from_iter(informed.map(|call| call.node));
+        let is_chosen = |call| informed.contains(&call) || summaries.are_small_callees(call);
+        let mut nodes = self.with_their_calls(|own| self.bearing.matters(own.step), is_chosen);
+        // A callee that may stop can be a test of its arguments, as `assert` is.
+        nodes.extend(informed.iter().filter(|&&call| summaries.may_callees_stop(call)));
+        for freedom in value.into_iter().flat_map(|own| self.freedoms(own)) {
+            if let Freedom::Passed(call) = freedom {
+                nodes.push(call);
             }
         }
-        group.push(condition);
-        groups.push(group);
+        nodes
     }
-    groups.retain(|group| !group.is_empty());
-    groups
-}
 
-/// Some of the conditions that contradict each other, of which none can be left out.
-fn core(terms: &mut Terms, group: &[Condition]) -> Option<Vec<Condition>> {
-    let mut contradicts = |all: &[Condition]| {
-        terms.reconcile(&Vec::from_iter(all.iter().map(|own| own.holds))).is_none()
-    };
-    let mut core = contradicts(group).then(|| group.to_vec())?;
-    let mut span = core.len().div_ceil(2);
-    loop {
-        let mut start = 0;
-        while start < core.len() {
-            let rest = [&core[..start], &core[core.len().min(start + span)..]].concat();
-            if contradicts(&rest) { core = rest } else { start += span }
+    /// The other nodes at which the replay chose what a small callee or a caller may rule out.
+    fn unchecked(&self) -> Vec<NodeId> {
+        let (model, summaries) = (self.model, self.replay.summaries());
+        let passed = self.replay.passed.iter().map(|call| call.node);
+        let mut nodes =
+            Vec::from_iter(passed.filter(|&call| {
+                summaries.are_small_callees(call) && summaries.may_callees_stop(call)
+            }));
+        nodes.extend(&self.replay.guessed_calls);
+        if self
+            .path
+            .first()
+            .is_some_and(|step| model.knows_callers(model.program[step.edge.source()].function))
+        {
+            let is_given = |own: &&Condition| {
+                self.freedoms(own.holds).all(|freedom| freedom == Freedom::Given)
+            };
+            let given = self
+                .replay
+                .conditions
+                .iter()
+                .filter(is_given)
+                .filter(|own| self.bearing.matters(own.step));
+            nodes.extend(
+                given
+                    .filter_map(|own| own.node)
+                    .filter(|&own| model.program[own].successors.len() > 1),
+            );
         }
-        if span == 1 {
-            return Some(core);
-        }
-        span = span.div_ceil(2);
+        nodes
     }
-}
 
-/// The nodes at which the replay chose a value that a callee or a caller may well rule out.
-fn unchecked(replay: &mut Replay, path: &[Step], requirements: &[Requirement]) -> Vec<NodeId> {
-    let (summaries, model) = (replay.summaries(), replay.summaries().aliases.model);
-    let value = requirements.iter().find_map(|own| replay.value(own.value()?));
-    let terms = &*replay.journal.terms;
-    let value = value.map(|own| terms.address(own).base);
-    let bodies = |call: NodeId| model.control.sites[&call].likely_bodies().iter().copied();
-    let is_telling =
-        |&argument: &Term| Some(argument) == value || terms.as_number(argument) == Some(0);
-    let informed = replay.passed.iter().filter(|call| call.arguments.iter().any(is_telling));
-    let informed = Vec::from_iter(informed.map(|call| call.node));
-    let is_small = |call| bodies(call).all(|own| summaries.weight(own) <= SMALL_CALLEE);
-    // A callee that may stop can be a test of its arguments, as `assert` is.
-    let tests = replay.passed.iter().map(|call| call.node).filter(|&call| {
-        bodies(call).any(|own| summaries.may_stop(own))
-            && (informed.contains(&call) || is_small(call))
-    });
-    let mut nodes = Vec::from_iter(tests);
-    let asks_callers = path
-        .first()
-        .is_some_and(|step| model.knows_callers(model.program[step.edge.source()].function));
-    for &Condition { node, holds } in &replay.conditions {
-        let freedoms = Vec::from_iter(
-            symbols(terms, holds).into_iter().map(|own| replay.journal.freedoms[own as usize]),
-        );
-        let is_passed = |freedom: &Freedom| matches!(*freedom, Freedom::Passed(call) if is_small(call) || informed.contains(&call));
-        let is_given = asks_callers && freedoms.iter().all(|&own| own == Freedom::Given);
-        let is_branch = |node: &NodeId| model.program[*node].successors.len() > 1;
-        nodes.extend(node.filter(is_branch).filter(|_| is_given || freedoms.iter().any(is_passed)));
+    fn steps_on_state(&self) -> HashSet<usize> {
+        let terms = &*self.replay.journal.terms;
+        let is_on_state = |condition: &&Condition| {
+            // A callee whose result is tested for null most likely can fail.
+            let is_failure = matches!(terms.kind(condition.holds), Kind::Compare(Predicate::Equal, result, null)
+                if terms.width(result) == Width::FULL && terms.as_number(null) == Some(0));
+            self.freedoms(condition.holds).any(|freedom| match freedom {
+                Freedom::Passed(_) => !is_failure,
+                freedom => freedom == Freedom::State,
+            })
+        };
+        self.replay.conditions.iter().filter(is_on_state).map(|own| own.step).collect()
     }
-    nodes
-}
 
-/// Whether the path needs unknown code to call the program in some order.
-fn is_guessed(summaries: &Summaries, path: &[Step]) -> bool {
-    let (model, runtime) = (summaries.aliases.model, &summaries.aliases.model.runtime);
-    path.iter().any(|step| {
-        let function = model.program[step.edge.target()].function;
-        let is_outside = [runtime.callbacks, runtime.outside].contains(&function)
-            || runtime.is_library && function == runtime.start;
-        step.is_guess
-            || is_outside && step.phase != Phase::Before && matches!(step.edge, Edge::Return { .. })
-    })
-}
+    /// Whether the path needs a pointer to be one callee of several, or unknown code to call the
+    /// program in some order. Nor does a replay tell two activations of one function apart.
+    fn is_guessed(&self) -> bool {
+        let (program, runtime) = (&self.model.program, &self.model.runtime);
+        let mut active =
+            Vec::from_iter(self.path.first().map(|step| program[step.edge.source()].function));
+        !self.replay.guessed_calls.is_empty()
+            || self.path.iter().any(|step| {
+                let function = program[step.edge.target()].function;
+                let is_outside = [runtime.callbacks, runtime.outside].contains(&function)
+                    || runtime.is_library && function == runtime.start;
+                step.is_guess
+                    || match step.edge {
+                        Edge::Call { .. } => (active.contains(&function), active.push(function)).0,
+                        Edge::Return { .. } => {
+                            active.pop().is_some() && is_outside && step.phase != Phase::Before
+                        }
+                        _ => false,
+                    }
+            })
+    }
 
-/// Whether the path itself makes `requirement` true. Any value that it knows nothing of *may* be null.
-fn is_forced(replay: &mut Replay, requirement: Requirement, own_conditions: usize) -> bool {
-    let Some(value) = requirement.value().and_then(|own: Operand| replay.value(own)) else {
-        return true;
-    };
-    let denial = replay.requirement(requirement).map(|own| replay.terms().not(own));
-    let terms = &mut *replay.journal.terms;
-    let mut cases = vec![value];
-    while let Some(case) = cases.pop() {
-        let base = terms.address(case).base;
-        match (terms.kind(base), requirement) {
-            (Kind::Choice(_, yes, no), _) => cases.extend([yes, no]),
-            (Kind::Symbol(own), Requirement::Unset(_))
-                if replay.journal.freedoms[own as usize] == Freedom::Unset =>
-            {
-                return true;
+    /// Whether the path itself makes `requirement` true. Any value that it knows nothing of *may* be null.
+    fn is_forced(&mut self, requirement: Requirement, own_conditions: usize) -> bool {
+        let replay = &mut self.replay;
+        let Some(operand) = requirement.value() else { return true };
+        let Some(value) = replay.value(operand) else { return false };
+        let denial = replay.requirement(requirement).map(|own| replay.terms().not(own));
+        let (terms, mut cases) = (&mut *replay.journal.terms, vec![value]);
+        while let Some(case) = cases.pop() {
+            let base = terms.address(case).base;
+            match (terms.kind(base), requirement) {
+                (Kind::Choice(_, yes, no), _) => cases.extend([yes, no]),
+                (Kind::Symbol(own), Requirement::Unset(_))
+                    if replay.journal.freedoms[own as usize] == Freedom::Unset =>
+                {
+                    return true;
+                }
+                (Kind::Nil, _) | (Kind::Number(0), Requirement::Null(_)) => return true,
+                (_, Requirement::Null(_)) if Some(base) == replay.origin => return true,
+                _ => {}
             }
-            (Kind::Nil, _) | (Kind::Number(0), Requirement::Null(_)) => return true,
-            (_, Requirement::Null(_)) if Some(base) == replay.origin => return true,
-            _ => {}
         }
+        let Some(holds) = denial else { return false };
+        let all =
+            [&replay.conditions[..own_conditions], &[Condition { node: None, holds, step: 0 }]]
+                .concat();
+        groups(terms, &all).iter().any(|group| reconciled(terms, group).is_none())
     }
-    let Some(holds) = denial else { return false };
-    let all = [&replay.conditions[..own_conditions], &[Condition { node: None, holds }]].concat();
-    groups(terms, &all)
-        .iter()
-        .any(|group| terms.reconcile(&Vec::from_iter(group.iter().map(|own| own.holds))).is_none())
 }
