@@ -64,12 +64,7 @@ impl Check<'_> {
         let _span = tracing::info_span!("findings").entered();
         let chosen = HashSet::<_>::from_iter(self.functions);
         let is_chosen = |node: ifds::NodeId| chosen.contains(&program[node].function);
-        let mut candidates = problem.0.findings(solution);
-        candidates.retain(|own| {
-            own.group.is_some() && self.subject.analysis == Analysis::Uninitialized
-                || is_chosen(own.node)
-                || program.is_library(program[own.node].function)
-        });
+        let candidates = problem.0.findings(solution);
         let is_late = || solution.stopped().is_some() || watchdog::must_hurry();
         let reviews = ifds_ir::review(&problem.0, solution, candidates, is_late).into_iter();
         let wanted = reviews.filter(|own| own.confidence >= self.least && is_chosen(own.node));

@@ -60,6 +60,12 @@ impl SubjectArgs {
             .groups(true)
             .for_checkers(self.analysis.rule().is_some());
         if self.analysis == Analysis::Taint {
+            for name in config.unmatched(&program) {
+                tell(
+                    "warning",
+                    format!("`{name}` in the configuration matches no function of the program"),
+                );
+            }
             options = config.apply_to(options);
         }
         let model =

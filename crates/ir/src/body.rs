@@ -266,7 +266,12 @@ impl Program {
             },
         ));
         let nodes = first_node as u32..self.nodes.len() as u32;
+        let (variables, objects) = (
+            first_variable as u32..self.variables.len() as u32,
+            first_object as u32..self.objects.len() as u32,
+        );
         let defined = &mut self[function];
+        (defined.variables, defined.objects) = (variables, objects);
         (defined.parameters, defined.result) = (body.parameters, Some(result));
         (defined.extra_arguments, defined.nodes) = (body.extra_arguments, nodes);
     }

@@ -1,6 +1,8 @@
 //! Functions by the names that people write for them.
 
-use crate::Function;
+use hashbrown::HashMap;
+
+use crate::{Function, FunctionId, Program};
 
 /// `name` without template arguments, ABI tags, inline namespaces and its parameter list.
 fn plain(name: &str) -> String {
@@ -98,6 +100,67 @@ impl Function {
         names.iter().any(|name| {
             name.strip_prefix(scope).is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
         })
+    }
+}
+
+/// Whether the segments of a `written` name can stand for those of a library's `full` one, which may
+/// have modules in between that only re-export it.
+fn is_short_for(written: &[&str], full: &[&str]) -> bool {
+    let is_root = |own: &str| ["std", "core", "alloc"].contains(&own);
+    let mut rest = full.iter();
+    written.len() > 1
+        && written.iter().all(|&own| {
+            rest.any(|&other| {
+                own == other
+                    || other.strip_prefix("basic_") == Some(own)
+                    || is_root(own) && is_root(other)
+            })
+        })
+}
+
+impl Program {
+    /// For each of `names`: the functions that it means.
+    ///
+    /// Those are the ones with that symbol, standard name or [plain name](Function::plain_names).
+    /// If there are none, and it does not start with `::`, namespaces may be missing from its front.
+    pub fn all_named<'n>(&self, names: impl IntoIterator<Item = &'n str>) -> Vec<Vec<FunctionId>> {
+        let names = Vec::from_iter(names);
+        if names.is_empty() {
+            return Vec::new();
+        }
+        let plain_names = Vec::from_iter(self.functions().map(|own| self[own].plain_names()));
+        let last = |name: &str| name.rsplit("::").next().unwrap_or_default().to_owned();
+        let mut by_last = HashMap::<_, Vec<_>>::new();
+        for (id, name) in
+            self.functions().flat_map(|id| plain_names[id.index()].iter().map(move |own| (id, own)))
+        {
+            by_last.entry(last(name)).or_default().push((id, name));
+        }
+        let meant = |written: &str| {
+            let name = written.strip_prefix("::").unwrap_or(written);
+            let mut found = Vec::from_iter(
+                self.functions()
+                    .filter(|&id| self[id].is_called(name) || self[id].standard_name() == name),
+            );
+            let alike = by_last.get(&last(name)).map_or(&[][..], Vec::as_slice);
+            found.extend(alike.iter().filter(|own| own.1 == name).map(|own| own.0));
+            if found.is_empty() && name == written {
+                let segments = Vec::from_iter(name.split("::"));
+                let fits = |&&(_, full): &&(FunctionId, &String)| {
+                    let full = Vec::from_iter(full.split("::"));
+                    if ["std", "core", "alloc"].contains(&full[0]) {
+                        is_short_for(&segments, &full)
+                    } else {
+                        full.ends_with(&segments)
+                    }
+                };
+                found.extend(alike.iter().filter(fits).map(|own| own.0));
+            }
+            found.sort_unstable();
+            found.dedup();
+            found
+        };
+        names.into_iter().map(meant).collect()
     }
 }
 

@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 use ifds::NodeId;
 use smallvec::SmallVec;
 
+use crate::model::Transfer;
 use crate::{
     FieldKey, FileId, FunctionId, Guard, ObjectId, Operand, Passing, Selection, Shape, ShapeId,
     Statement, Type, VariableId,
@@ -234,6 +235,13 @@ pub struct Function {
     pub(crate) extra_arguments: Option<ObjectId>,
     /// The entry, the exit and the exceptional exit, and then the statements.
     pub(crate) nodes: Range<u32>,
+    pub(crate) variables: Range<u32>,
+    pub(crate) objects: Range<u32>,
+    /// What it is a copy of, if the model has made it.
+    pub(crate) original: Option<FunctionId>,
+    /// What it does in a model that trusts usual behaviour, and where it keeps data between calls.
+    pub(crate) transfer: Option<Transfer>,
+    pub(crate) state: Option<ObjectId>,
 }
 
 impl Function {
@@ -314,6 +322,11 @@ impl Program {
             result,
             extra_arguments,
             nodes,
+            variables: 0..0,
+            objects: 0..0,
+            original: None,
+            transfer: None,
+            state: None,
         });
         id
     }

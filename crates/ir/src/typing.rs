@@ -3,7 +3,7 @@
 
 use std::num::NonZeroU32;
 
-use crate::{Operand, Program};
+use crate::{Function, Operand, Program};
 
 /// Stands for one field of one record type, alike in every file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -49,6 +49,19 @@ impl Program {
     }
 }
 
+impl Function {
+    /// The position that a parameter of the IR has among those that the source lists, which leaves
+    /// out `this` and the place for the result. Both halves of a struct have the same.
+    pub fn source_position(&self, position: usize) -> Option<usize> {
+        let role = |at: usize| self.passing.get(at).map_or(Role::Argument, |own| own.role);
+        let is_listed = matches!(role(position), Role::Argument | Role::Continuation)
+            && self.standard_position(position).is_some();
+        let firsts = (0..=position)
+            .filter(|&at| role(at) == Role::Argument && self.standard_position(at).is_some());
+        firsts.count().checked_sub(1).filter(|_| is_listed)
+    }
+}
+
 /// How a parameter of the IR comes from the source.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -70,6 +83,6 @@ pub enum Role {
     Continuation,
     /// The address where the result goes.
     Result,
-    /// `this` in C++, or `self` in Rust.
+    /// `this` in C++.
     Receiver,
 }

@@ -1,6 +1,6 @@
 //! The checker: follows each null that is to blame, also through fields and into libraries.
 
-use std::collections::HashSet;
+use hashbrown::HashSet;
 
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
@@ -12,9 +12,10 @@ use crate::evidence::{Evidence, Proof};
 use crate::uses::{Use, uses};
 use crate::wording;
 
-/// How many returns, and then how many calls, a null in a field is followed through.
-const MOST_RETURNS: u8 = 2;
-const MOST_CALLS: u8 = 2;
+/// How many calls and returns a null in a field is followed through. One that is written out in the
+/// store mostly just empties the field, which the program then knows.
+const MOST_HOPS: u8 = 2;
+const MOST_LITERAL_HOPS: u8 = 1;
 
 /// A null that may be somewhere.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -33,8 +34,8 @@ enum Place {
     /// This field of some object in lost memory, or with no key a pointer there that is no field.
     Field {
         key: Option<FieldKey>,
-        returns_left: u8,
-        calls_left: u8,
+        hops_left: u8,
+        may_return: bool,
     },
     /// The next statement uses the null constant itself.
     Constant,
@@ -139,7 +140,7 @@ impl<'m> NullDereferences<'m> {
         }
         match program[node].statement {
             Statement::Store { value: Operand::Null, .. } => {
-                self.store(edge, Suspect::new(Place::Constant, cause, true), 1, out)
+                self.store(edge, Suspect::new(Place::Constant, cause, true), MOST_LITERAL_HOPS, out)
             }
             Statement::Call(ref call)
                 if is_local
@@ -159,8 +160,8 @@ impl<'m> NullDereferences<'m> {
                 for (cell, read) in self.evidence.null_on(edge) {
                     let place = read.map_or(Place::Cell(cell), |key| Place::Field {
                         key,
-                        returns_left: 0,
-                        calls_left: 0,
+                        hops_left: 0,
+                        may_return: false,
                     });
                     out(Suspect::new(place, Cause::Test, true));
                 }
@@ -174,7 +175,7 @@ impl<'m> NullDereferences<'m> {
         &self,
         edge: Edge<NodeId>,
         null: Suspect,
-        returns_left: u8,
+        hops_left: u8,
         out: &mut impl FnMut(Suspect),
     ) {
         let model = self.model;
@@ -188,12 +189,11 @@ impl<'m> NullDereferences<'m> {
             own.target == model.lost()
                 && (writes.len() == 1 || !matches!(address, Operand::Address(..)))
         });
-        if is_lost && null.cause != Cause::Library {
-            let returns_left = if null.cause == Cause::Test { 0 } else { returns_left };
+        if is_lost && null.cause == Cause::Program {
             out(null.guessed_at(Place::Field {
                 key: model.program().field_at(address),
-                returns_left,
-                calls_left: MOST_CALLS,
+                hops_left,
+                may_return: true,
             }));
         }
         let elements =
@@ -225,7 +225,7 @@ impl<'m> NullDereferences<'m> {
         }
         if matches!(*statement, Statement::Store { value: Operand::Variable(own), .. } if CellId::from(own) == cell)
         {
-            self.store(edge, null, MOST_RETURNS, out);
+            self.store(edge, null, MOST_HOPS, out);
         }
         let mut writes = effect.writes().iter().filter(|write| write.target == cell);
         let is_replaced = model[cell].ty() != Type::Dynamic
@@ -239,28 +239,24 @@ impl<'m> NullDereferences<'m> {
 
     fn flow_from_field(&self, edge: Edge<NodeId>, null: Suspect, out: &mut impl FnMut(Suspect)) {
         let (model, program) = (self.model, self.model.program());
-        let Place::Field { key, returns_left, calls_left } = null.place else { return };
+        let Place::Field { key, hops_left, may_return } = null.place else { return };
         let is_here =
             |address| program.field_at(address) == key && (key.is_some() || model.is_lost(address));
         match (edge, &program[edge.source()].statement) {
             (Edge::Call { .. }, Statement::Call(call)) => {
-                if calls_left > 0
+                if hops_left > 0
                     && key.is_some()
                     && call.arguments.iter().any(|own| own.1 == Type::Pointer)
                 {
                     out(null.guessed_at(Place::Field {
                         key,
-                        returns_left: 0,
-                        calls_left: calls_left - 1,
+                        hops_left: hops_left - 1,
+                        may_return: false,
                     }));
                 }
             }
-            (Edge::Return { call, .. }, _) if returns_left > 0 => {
-                out(null.guessed_at(Place::Field {
-                    key,
-                    returns_left: returns_left - 1,
-                    calls_left,
-                }));
+            (Edge::Return { call, .. }, _) if may_return && hops_left > 0 => {
+                out(null.guessed_at(Place::Field { key, hops_left: hops_left - 1, may_return }));
                 let Statement::Call(statement) = &program[call].statement else { return };
                 let slots = statement
                     .arguments

@@ -1,6 +1,6 @@
 //! What tests and dereferences show about pointers.
 
-use std::collections::HashMap;
+use hashbrown::HashMap;
 
 use ifds::{Edge, NodeId};
 use ifds_ir::{CellId, Expression, FieldKey, Model, NullTest, Operand, Statement};

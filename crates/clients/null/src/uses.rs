@@ -1,6 +1,6 @@
 //! The pointers that a statement needs to be not null.
 
-use std::collections::HashMap;
+use hashbrown::HashMap;
 use std::sync::LazyLock;
 
 use ifds::NodeId;

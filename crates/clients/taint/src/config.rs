@@ -2,16 +2,16 @@
 
 use std::fmt;
 
-use ifds_ir::{Function, ModelOptions};
+use ifds_ir::{Function, ModelOptions, Program, Role};
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-/// Sources, sinks and sanitisers. The default knows libc and Teal.
+/// Sources, sinks and sanitisers. The default knows POSIX, the libraries of C++ and Rust, and Teal.
 ///
 /// ```
 /// let config = ifds_taint::Config::parse(r#"
-///     sources = ["request", { function = "receive", arguments = [0] }]
-///     sinks = [{ function = "query", arguments = [1] }]
+///     sources = ["request", { function = "receive", positions = [0] }]
+///     sinks = [{ function = "query", positions = [1] }]
 ///     sanitizers = ["escape"]
 /// "#)?;
 /// # Ok::<(), ifds_taint::ConfigError>(())
@@ -21,11 +21,13 @@ use serde::{Deserialize, Deserializer};
 pub struct Config {
     defaults: Option<bool>,
     #[serde(default)]
-    pub(crate) sources: Vec<Rule>,
+    sources: Vec<Rule>,
     #[serde(default)]
-    pub(crate) sinks: Vec<Rule>,
+    sinks: Vec<Rule>,
     #[serde(default, alias = "sanitisers")]
-    pub(crate) sanitizers: Vec<String>,
+    sanitizers: Vec<Rule>,
+    #[serde(default)]
+    variables: Vec<String>,
 }
 
 /// A malformed configuration.
@@ -51,40 +53,111 @@ impl Config {
             config.sources.extend(defaults.sources);
             config.sinks.extend(defaults.sinks);
             config.sanitizers.extend(defaults.sanitizers);
+            config.variables.extend(defaults.variables);
         }
         Ok(config)
     }
 
-    /// Tells the model that the functions named here do nothing else. Otherwise one without a body
-    /// would mix all the memory that it is handed.
+    /// Has the model [trust](ModelOptions::trusting) usual behaviour, and tells it that the functions
+    /// named here do nothing else. Otherwise one without a body would mix all that it is handed.
     pub fn apply_to(&self, options: ModelOptions) -> ModelOptions {
-        let names = self.sources.iter().chain(&self.sinks).map(|rule| &rule.function);
-        names.chain(&self.sanitizers).fold(options, ModelOptions::inert)
+        self.rules().map(Rule::name).fold(options.trusting(true), ModelOptions::inert)
+    }
+
+    /// The names, other than those of the defaults, that mean no function of `program`.
+    pub fn unmatched(&self, program: &Program) -> Vec<&str> {
+        let names = Vec::from_iter(
+            self.rules().filter(|rule| !rule.is_default).map(|rule| &*rule.function),
+        );
+        let meant = program.all_named(names.iter().copied());
+        let mut unmatched = Vec::from_iter(
+            names.into_iter().zip(meant).filter(|own| own.1.is_empty()).map(|own| own.0),
+        );
+        unmatched.sort_unstable();
+        unmatched.dedup();
+        unmatched
+    }
+
+    fn rules(&self) -> impl Iterator<Item = &Rule> {
+        self.sources.iter().chain(&self.sinks).chain(&self.sanitizers)
+    }
+
+    /// The sources, the sinks and the sanitisers that each function is.
+    pub(crate) fn rules_by_function(&self, program: &Program) -> [Vec<Vec<&Rule>>; 3] {
+        let names = Vec::from_iter(self.rules().map(Rule::name));
+        let mut meant = program.all_named(names.iter().map(String::as_str)).into_iter();
+        [&self.sources, &self.sinks, &self.sanitizers].map(|rules| {
+            let mut by_function = vec![Vec::new(); program.functions().len()];
+            for (rule, functions) in rules.iter().zip(&mut meant) {
+                let fitting = functions
+                    .into_iter()
+                    .filter(|&own| !rule.library || !program[own].is_defined());
+                fitting.for_each(|own| by_function[own.index()].push(rule));
+            }
+            by_function
+        })
+    }
+
+    pub(crate) fn has_variable(&self, name: &str) -> bool {
+        self.variables.iter().any(|own| own == name || name.replace("__1::", "") == *own)
     }
 }
 
 impl Default for Config {
     fn default() -> Self {
-        toml::from_str(include_str!("defaults.toml")).expect("the defaults are valid")
+        let mut this: Self =
+            toml::from_str(include_str!("defaults.toml")).expect("the defaults are valid");
+        let rules = this.sources.iter_mut().chain(&mut this.sinks).chain(&mut this.sanitizers);
+        rules.for_each(|rule| rule.is_default = true);
+        this
     }
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, remote = "Self")]
 pub(crate) struct Rule {
-    pub function: String,
+    function: String,
     result: Option<bool>,
+    #[serde(default)]
+    positions: Vec<usize>,
+    positions_from: Option<usize>,
+    #[serde(default)]
+    receiver: bool,
+    #[serde(default)]
+    parameter_positions: Vec<usize>,
+    pub deep: Option<bool>,
+    #[serde(default)]
+    library: bool,
+    /// These three count as the IR does.
     #[serde(default)]
     arguments: Vec<usize>,
     arguments_from: Option<usize>,
     #[serde(default)]
-    pub parameters: Vec<usize>,
+    parameters: Vec<usize>,
+    #[serde(skip)]
+    is_default: bool,
 }
 
 impl Rule {
+    /// A default's `read` must not mean every method of that name.
+    fn name(&self) -> String {
+        format!("{}{}", if self.is_default { "::" } else { "" }, self.function)
+    }
+
     /// Whether it names nothing but the function.
     pub fn is_plain(&self) -> bool {
-        self.arguments.is_empty() && self.arguments_from.is_none() && self.parameters.is_empty()
+        [&self.positions, &self.parameter_positions, &self.arguments, &self.parameters]
+            .iter()
+            .all(|own| own.is_empty())
+            && self.positions_from.or(self.arguments_from).is_none()
+            && !self.receiver
+    }
+
+    pub fn has_parameter(&self, function: &Function, position: usize) -> bool {
+        self.parameters.contains(&position)
+            || function
+                .source_position(position)
+                .is_some_and(|own| self.parameter_positions.contains(&own))
     }
 
     pub fn has_result(&self) -> bool {
@@ -94,13 +167,17 @@ impl Rule {
     /// Whether it names the argument at `position` in a call of `function`. Under the standard name
     /// of a function that the headers rename, positions are those of the standard function.
     pub fn has_argument(&self, function: &Function, position: usize) -> bool {
-        let is_as_written = function.is_called(&self.function);
-        let position =
-            if is_as_written { Some(position) } else { function.standard_position(position) };
-        position.is_some_and(|position| {
-            self.arguments.contains(&position)
-                || self.arguments_from.is_some_and(|first| position >= first)
-        })
+        let is_in = |position: Option<usize>, listed: &[usize], first: Option<usize>| {
+            position
+                .is_some_and(|own| listed.contains(&own) || first.is_some_and(|first| own >= first))
+        };
+        let is_renamed =
+            function.standard_name() == self.function && !function.is_called(&self.function);
+        let in_ir = if is_renamed { function.standard_position(position) } else { Some(position) };
+        is_in(in_ir, &self.arguments, self.arguments_from)
+            || is_in(function.source_position(position), &self.positions, self.positions_from)
+            || self.receiver
+                && function.passing.get(position).is_some_and(|own| own.role == Role::Receiver)
     }
 }
 

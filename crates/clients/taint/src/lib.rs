@@ -1,100 +1,30 @@
 //! Taint analysis: does data from a source reach a sink without passing a sanitiser?
 //!
 //! A value is tainted if it is computed from a tainted one, or loaded through a tainted pointer. A
-//! sink's argument leaks if it is tainted or points to tainted memory. Conditions taint nothing.
+//! sink's argument leaks if it is tainted or leads to tainted memory. Conditions taint nothing.
 
 mod config;
+mod sites;
 
-use hashbrown::HashMap;
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
-    CellId, CellProblem, Checker, Expression, Finding, Function, FunctionId, Model, Note, OnCells,
-    Operand, Statement,
+    CellId, CellProblem, Checker, Expression, Finding, Model, Note, OnCells, Operand, Statement,
 };
 
 pub use crate::config::{Config, ConfigError};
+use crate::sites::{CheckedArgument, Sites};
 
 /// The analysis, an IFDS problem. A fact is a cell that may be tainted.
 #[derive(Debug)]
 pub struct Taint<'m> {
     model: &'m Model,
-    /// The cells that each call taints, and the parameters that each entry does.
-    sources: HashMap<NodeId, Vec<CellId>>,
-    sinks: Vec<CheckedArgument>,
-    is_sanitizer: Vec<bool>,
-}
-
-/// An argument of a call of a sink.
-#[derive(Debug)]
-struct CheckedArgument {
-    node: NodeId,
-    callee: FunctionId,
-    position: usize,
-    argument: Operand,
-}
-
-fn is_named(function: &Function, name: &str) -> bool {
-    function.is_called(name) || function.standard_name() == name
+    sites: Sites,
 }
 
 impl<'m> Taint<'m> {
     /// The problem for `model`, which is best built with [`Config::apply_to`].
     pub fn new(model: &'m Model, config: &Config) -> OnCells<Self> {
-        let program = model.program();
-        let rules = |rules: &'_ [config::Rule]| {
-            let of = |id: FunctionId| {
-                Vec::from_iter(
-                    rules.iter().filter(|rule| is_named(&program[id], &rule.function)).cloned(),
-                )
-            };
-            Vec::from_iter(program.functions().map(of))
-        };
-        let (source_rules, sink_rules) = (rules(&config.sources), rules(&config.sinks));
-        let (mut sources, mut sinks) = (HashMap::<_, Vec<_>>::new(), Vec::new());
-        for function in model.functions() {
-            let parameters =
-                source_rules[function.index()].iter().flat_map(|rule| &rule.parameters);
-            for (entry, &parameter) in parameters.filter_map(|&at| {
-                program[function].entry().zip(program[function].parameters().get(at))
-            }) {
-                sources.entry(entry).or_default().push(parameter.into());
-            }
-            for node in model.nodes(function) {
-                let Statement::Call(call) = &program[node].statement else { continue };
-                let arguments = || call.arguments.iter().map(|argument| argument.0).enumerate();
-                for &callee in model.callees(node) {
-                    for rule in &source_rules[callee.index()] {
-                        let buffers = arguments()
-                            .filter(|pair| rule.has_argument(&program[callee], pair.0))
-                            .flat_map(|pair| model.pointees(node, pair.1));
-                        let buffers = Vec::from_iter(buffers);
-                        // A lost pointer may also point to what is kept apart from lost memory.
-                        let is_lost = buffers.contains(&model.lost());
-                        let buffers =
-                            buffers.into_iter().chain(model.escaped(function).filter(|_| is_lost));
-                        sources
-                            .entry(node)
-                            .or_default()
-                            .extend(buffers.chain(
-                                call.result.filter(|_| rule.has_result()).map(CellId::from),
-                            ));
-                    }
-                    let is_checked = |position| {
-                        sink_rules[callee.index()].iter().any(|rule| {
-                            rule.is_plain() || rule.has_argument(&program[callee], position)
-                        })
-                    };
-                    sinks.extend(arguments().filter(|pair| is_checked(pair.0)).map(
-                        |(position, argument)| CheckedArgument { node, callee, position, argument },
-                    ));
-                }
-            }
-        }
-        let is_sanitizer = program
-            .functions()
-            .map(|id| config.sanitizers.iter().any(|name| is_named(&program[id], name)))
-            .collect();
-        OnCells(Self { model, sources, sinks, is_sanitizer })
+        OnCells(Self { model, sites: Sites::new(model, config) })
     }
 
     /// The pointer through which `edge` reads what it writes.
@@ -108,14 +38,21 @@ impl<'m> Taint<'m> {
         }
     }
 
+    /// The memory that holds the result of the sanitiser that `edge` returns from.
+    fn cleaned(&self, edge: Edge<NodeId>) -> &[CellId] {
+        let Edge::Return { call, exit, .. } = edge else { return &[] };
+        let callee = self.model.program()[exit].function;
+        self.sites.cleaned.get(&(call, callee)).map_or(&[], Vec::as_slice)
+    }
+
     /// Whether `edge` gives what a sanitiser returns or writes.
     fn is_sanitized(&self, edge: Edge<NodeId>) -> bool {
         match edge {
             Edge::Return { exit, .. } => {
-                self.is_sanitizer[self.model.program()[exit].function.index()]
+                self.sites.is_sanitizer[self.model.program()[exit].function.index()]
             }
             Edge::CallToReturn { call, .. } => {
-                matches!(self.model.callees(call), &[only] if self.is_sanitizer[only.index()])
+                matches!(self.model.callees(call), &[only] if self.sites.is_sanitizer[only.index()])
             }
             _ => false,
         }
@@ -137,8 +74,11 @@ impl CellProblem for Taint<'_> {
     fn flow(&self, edge: Edge<NodeId>, fact: Source<CellId>, out: &mut Sink<CellId>) {
         let Source::Fact(&cell) = fact else {
             let tainted = match edge {
-                Edge::Call { entry, .. } => self.sources.get(&entry),
-                Edge::CallToReturn { call, .. } => self.sources.get(&call),
+                Edge::Call { entry, .. } => self.sites.sources.get(&entry),
+                Edge::CallToReturn { call, .. } => self.sites.sources.get(&call),
+                Edge::Normal { from, .. } if from == self.model.start() => {
+                    self.sites.sources.get(&from)
+                }
                 _ => None,
             };
             let with_lost = |&cell: &CellId| {
@@ -147,7 +87,7 @@ impl CellProblem for Taint<'_> {
             return out.extend(tainted.into_iter().flatten().flat_map(with_lost));
         };
         let effect = self.model.effect(edge);
-        if effect.carries(cell) {
+        if effect.carries(cell) && !self.cleaned(edge).contains(&cell) {
             out.keep(fact);
         }
         let is_pointer = self.read_through(edge) == Some(cell);
@@ -160,7 +100,7 @@ impl CellProblem for Taint<'_> {
     }
 
     fn also_touched(&self, edge: Edge<NodeId>) -> impl Iterator<Item = CellId> {
-        self.read_through(edge).into_iter()
+        self.read_through(edge).into_iter().chain(self.cleaned(edge).iter().copied())
     }
 }
 
@@ -169,17 +109,22 @@ impl Checker for Taint<'_> {
 
     fn findings(&self, solution: &Solution<OnCells<Self>>) -> Vec<Finding<CellId>> {
         let model = self.model;
-        let findings = self.sinks.iter().filter_map(
-            |&CheckedArgument { node, callee, position, argument }| {
+        let findings = self.sites.sinks.iter().filter_map(
+            |&CheckedArgument { node, callee, position, argument, is_deep }| {
                 let facts = solution.before(node)?;
                 let value = if let Operand::Variable(variable) = argument {
                     Some(CellId::from(variable))
                 } else {
                     None
                 };
+                let behind = if is_deep {
+                    Model::reached_from_argument
+                } else {
+                    Model::read_through_argument
+                };
                 let cell = value
                     .into_iter()
-                    .chain(model.read_through_argument(node, callee, position))
+                    .chain(behind(model, node, callee, position))
                     .find(|cell| facts.contains(cell))?;
                 let name = value
                     .and_then(|value| model.describe(node, value))
@@ -187,15 +132,22 @@ impl Checker for Taint<'_> {
                 let what = name
                     .as_ref()
                     .map_or("tainted data".into(), |name| format!("tainted data in `{name}`"));
-                let message = format!("{what} reaches `{}`", model.program()[callee].name);
+                let message = format!("{what} reaches `{}`", model.program()[callee].plain_name());
                 Some(Finding::new(node, cell, name.unwrap_or_else(|| model.label(cell)), message))
             },
         );
         findings.collect()
     }
 
-    fn origin(&self, edge: Edge<NodeId>, _: &CellId) -> Option<Note> {
+    fn origin(&self, edge: Edge<NodeId>, &cell: &CellId) -> Option<Note> {
         let program = self.model.program();
+        if edge.source() == self.model.start() {
+            let declaration = self.model.declaration(cell)?;
+            return Some(Note {
+                position: declaration.position?,
+                message: format!("`{}` holds tainted data", declaration.name),
+            });
+        }
         let (node, message) = match edge {
             Edge::Call { entry, .. } => (
                 entry,
@@ -205,7 +157,7 @@ impl Checker for Taint<'_> {
                 edge.source(),
                 format!(
                     "`{}` gives tainted data",
-                    program[*self.model.callees(edge.source()).first()?].name
+                    program[*self.model.likely_callees(edge.source()).first()?].plain_name()
                 ),
             ),
         };

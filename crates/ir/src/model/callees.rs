@@ -95,14 +95,20 @@ fn accepts(program: &Program, function: FunctionId, types: &[Type]) -> bool {
 }
 
 /// Gives an object to each call that may be to an allocator.
-pub fn add_allocation_sites(program: &mut Program) -> HashMap<NodeId, Callees> {
+pub fn add_allocation_sites(program: &mut Program, is_trusting: bool) -> HashMap<NodeId, Callees> {
     let mut callees = HashMap::new();
     for node in (0..program.nodes.len() as u32).map(NodeId::new) {
         let Statement::Call(call) = &program[node].statement else { continue };
         let may_allocate = match call.callee {
-            Callee::Direct(id) => {
-                !program[id].is_defined() && Behaviour::of(&program[id]).returns == Returns::Fresh
-            }
+            Callee::Direct(id) if let Some(transfer) = program[id].transfer => transfer.has_buffer,
+            Callee::Direct(id) if program[id].is_defined() => false,
+            Callee::Direct(id) => match Behaviour::of(&program[id]).returns {
+                Returns::Own => {
+                    is_trusting
+                        && call.result.is_some_and(|result| program[result].ty == Type::Pointer)
+                }
+                returns => returns == Returns::Fresh,
+            },
             _ => call.result.is_some_and(|result| program[result].ty == Type::Pointer),
         };
         let object =

@@ -26,10 +26,12 @@ pub enum Cap {
     Callers,
     /// A test is traced back to its pointers through at most 48 statements and 16 operators.
     LookBack,
+    /// The copies of allocation wrappers add at most a quarter to the program, or 20,000 nodes.
+    Wrappers,
 }
 
 impl Cap {
-    const ALL: [Self; 10] = [
+    const ALL: [Self; 11] = [
         Self::Targets,
         Self::Offsets,
         Self::Accesses,
@@ -40,6 +42,7 @@ impl Cap {
         Self::EscapedGlobals,
         Self::Callers,
         Self::LookBack,
+        Self::Wrappers,
     ];
 
     /// Its name in reports and in `docs/assumptions.md`.
@@ -55,6 +58,7 @@ impl Cap {
             Self::EscapedGlobals => "escaped-globals",
             Self::Callers => "callers",
             Self::LookBack => "look-back",
+            Self::Wrappers => "wrappers",
         }
     }
 }

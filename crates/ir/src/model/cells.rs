@@ -5,6 +5,7 @@ use std::ops::Range;
 use hashbrown::HashMap;
 use ifds::NodeId;
 
+use super::arrays::Stretches;
 use super::caps::{Cap, CapsMet};
 use super::control::Control;
 use super::fields::{MOST_FIELDS, Need, Uses, merge_overlaps, uses};
@@ -136,6 +137,7 @@ pub struct Cells {
     pub handed: HashMap<NodeId, Vec<ObjectId>>,
     /// The escaped cells that are kept apart from lost memory, by function.
     pub escaped: HashMap<Option<FunctionId>, Vec<CellId>>,
+    pub stretches: Stretches,
 }
 
 impl Cells {
@@ -219,8 +221,14 @@ impl Cells {
             is_volatile: false,
             group: 0,
         });
-        let mut cells = Self { all, lost, of_object: Vec::new(), handed, escaped: HashMap::new() };
-        let mut uses = uses(program, points_to, control);
+        let stretches = if points_to.is_trusting {
+            Stretches::new(program, points_to, control)
+        } else {
+            Stretches::default()
+        };
+        let mut uses = uses(program, points_to, control, &stretches);
+        let mut cells =
+            Self { all, lost, of_object: Vec::new(), handed, escaped: HashMap::new(), stretches };
         let mut room = Room::new(control, &points_to.caps);
         // A library may run a callback on another thread.
         let has_callbacks =

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use ifds::{Edge, Graph, GraphBuilder, NodeId};
 use smallvec::SmallVec;
 
-use super::library::{Behaviour, Escaped, Hook, Special};
+use super::library::{Behaviour, Escaped, Hook, Special, Transfer};
 use super::points_to::PointsTo;
 use super::runtime::Runtime;
 use crate::{Callee, FunctionId, Guard, Operand, Program, Statement};
@@ -122,11 +122,15 @@ fn call_sites(
             }
         }
         site.likely = callees.likely.as_ref().map(|own| own.iter().copied().filter(|&id| program[id].is_defined()).collect());
-        if callees.dispatcher.is_some() {
+        if let Some(likely) = site.likely.take_if(|_| points_to.is_trusting) {
+            site.bodies = likely;
+        } else if callees.dispatcher.is_some() {
             site.bodies.extend(site.likely.iter().flatten().copied());
         }
         site.bodies.sort();
-        if site.bodies.iter().any(|&id| program[id].returns_twice) {
+        let with_transfers = site.bodies.iter().filter(|&&id| program[id].transfer.is_some());
+site.behaviours.extend(with_transfers.map(|&id| Behaviour::of(&program[id])));
+if site.bodies.iter().any(|&id| program[id].returns_twice) {
             site.behaviours.push(Behaviour::unknown_returning_twice());
         }
         if matches!(&program[node].statement, Statement::Call(call) if call.callee == Callee::Unknown) {
@@ -134,11 +138,13 @@ fn call_sites(
         } else if callees.is_lost || callees.functions.is_empty() {
             // Whether a library throws of itself is for its own behaviour to say.
             let is_library = program[node].function == runtime.callbacks;
-            site.behaviours.push(Behaviour {
-                calls_back: points_to.lost_calls_call_back && !is_library,
+            let usual = Behaviour { transfer: Some(Transfer::unknown()), ..Behaviour::default() };
+            site.behaviours.push(Behaviour { calls_back: points_to.lost_calls_call_back && !is_library,
                 may_throw: !is_library,
-                ..Behaviour::behind_pointer()
+                ..if points_to.is_trusting { usual } else { Behaviour::behind_pointer() }
             });
+            let libraries = callees.likely.iter().flatten().filter(|&&id| points_to.is_trusting && !program[id].is_defined());
+            site.behaviours.extend(libraries.map(|&id| Behaviour::of(&program[id])));
         }
         for behaviour in &mut site.behaviours {
             *behaviour = behaviour.with_hooks(points_to.hooks);

@@ -1,5 +1,6 @@
 //! Finds the fields of each object, from how the program reads and writes it.
 
+use super::arrays::{Stretches, pieces};
 use super::caps::Cap;
 use super::control::Control;
 use super::inclusion::{Bytes, Offset, Target, overlap};
@@ -37,7 +38,12 @@ struct Copy {
 }
 
 /// By object.
-pub fn uses(program: &Program, points_to: &PointsTo, control: &Control) -> Vec<Uses> {
+pub fn uses(
+    program: &Program,
+    points_to: &PointsTo,
+    control: &Control,
+    stretches: &Stretches,
+) -> Vec<Uses> {
     let mut uses = vec![Uses::default(); program.objects.len()];
     let targets = |pointer| points_to.targets(pointer).into_iter().flatten();
     let exact = |pointer| {
@@ -77,6 +83,9 @@ pub fn uses(program: &Program, points_to: &PointsTo, control: &Control) -> Vec<U
             }
         }
     }
+    for state in program.functions.iter().filter_map(|function| function.state) {
+        uses[state.index()].need = Need::Used;
+    }
     for (object, Uses { accesses, need, .. }) in program.objects.iter().zip(&mut uses) {
         if object.function.is_some_and(|function| points_to.is_live[function.index()]) {
             *need = Need::Used;
@@ -96,6 +105,18 @@ pub fn uses(program: &Program, points_to: &PointsTo, control: &Control) -> Vec<U
         }
         accesses.sort_unstable_by_key(|access| access.0);
         accesses.dedup();
+    }
+    for (object, stretches) in &stretches.all {
+        let (accesses, end) =
+            (&mut uses[object.index()].accesses, program[*object].size.unwrap_or(u32::MAX));
+        if accesses.len() + stretches.len() <= MOST_FIELDS {
+            let pieces = pieces(stretches, accesses.iter().map(|own| own.0))
+                .into_iter()
+                .filter(|own| own.0 < end);
+            let room = MOST_FIELDS - accesses.len();
+            accesses
+                .extend(pieces.take(room).map(|own| ((own.0, own.1.min(end)), Type::Aggregate)));
+        }
     }
     if (0..COPY_ROUNDS).all(|_| follow_copies(&copies, &mut uses)) {
         points_to.caps.add(Cap::CopyChain);

@@ -95,6 +95,8 @@ pub enum Rule {
         size: Option<u32>,
     },
     Call(NodeId),
+    /// The target is within the reach of the unknown code that this node calls.
+    Handed(NodeId),
     /// The target is a text that something with this number waits for.
     Text(u32),
 }
@@ -126,6 +128,7 @@ pub enum Event {
     /// A call's pointer has this target, or is lost.
     Call(NodeId, Option<ObjectId>),
     Text(u32, Option<ObjectId>),
+    Handed(NodeId, ObjectId),
     Escaped(ObjectId),
 }
 
@@ -177,9 +180,11 @@ impl Inclusion {
         });
         let of_set = of_set.collect();
         let of_object = self.memory.iter().map(|memory| {
-            let stored =
-                memory.writes.iter().flat_map(|slot| &self.sets[slot.1.0 as usize].targets);
-            pointees.extend(stored.map(|target| target.object));
+            for &(bytes, set) in &memory.writes {
+                pointees.extend(
+                    self.sets[set.0 as usize].targets.iter().map(|target| (bytes, target.object)),
+                );
+            }
             let sight = match memory.writes.iter().any(|slot| self.sets[slot.1.0 as usize].is_lost)
             {
                 _ if memory.is_escaped => Sight::Escaped,
@@ -225,6 +230,10 @@ impl Inclusion {
                 Work::Apply(Rule::Call(node), target) => {
                     return Some(Event::Call(node, target.map(|t| t.object)));
                 }
+                Work::Apply(Rule::Handed(node), Some(target)) => {
+                    return Some(Event::Handed(node, target.object));
+                }
+                Work::Apply(Rule::Handed(_), None) => {}
                 Work::Apply(Rule::Text(index), target) => {
                     return Some(Event::Text(index, target.map(|t| t.object)));
                 }
@@ -244,7 +253,7 @@ impl Inclusion {
         }
     }
 
-    fn flow(&mut self, from: SetId, to: SetId) {
+    pub fn flow(&mut self, from: SetId, to: SetId) {
         if from == LOST {
             self.lose(to);
         } else if self.flows.insert((from, to)) {
@@ -326,7 +335,8 @@ pub struct Solved {
     targets: Vec<Target>,
     /// Where the pointees of each object end.
     of_object: Vec<(u32, Sight)>,
-    pointees: Vec<ObjectId>,
+    /// With the bytes that point to each.
+    pointees: Vec<(Bytes, ObjectId)>,
 }
 
 impl Solved {
@@ -343,9 +353,12 @@ impl Solved {
         self.of_object[object.index()].1
     }
 
-    /// The objects that pointers stored in `object` point to.
-    pub fn pointees(&self, object: ObjectId) -> &[ObjectId] {
+    /// The objects that pointers stored in these bytes of `object` point to.
+    pub fn pointees(&self, object: ObjectId, bytes: Bytes) -> impl Iterator<Item = ObjectId> {
         part(&self.pointees, &self.of_object, object.index())
+            .iter()
+            .filter(move |own| overlap(own.0, bytes))
+            .map(|own| own.1)
     }
 }
 

@@ -6,6 +6,7 @@ use super::Certainty::{Blurred, Certain};
 use super::cells::Place;
 use super::library::{Behaviour, Escaped, Nullable, Returns, Special};
 use super::memory::{Lowering, blur, blurred, initial, term, term_as};
+use super::trusted_calls::Extent;
 use super::{Term, Value};
 use crate::{Call, Callee, CellId, Expression, FunctionId, Operand, Statement, Type};
 
@@ -134,17 +135,29 @@ impl Lowering<'_> {
         behaviour: Behaviour,
         results: &[CellId],
     ) {
+        if let Some(transfer) = behaviour.transfer {
+            return self.transfer(call, transfer, results);
+        }
+        let is_trusting = self.points_to.is_trusting;
+        let extent = if is_trusting { Extent::in_library(behaviour, call) } else { Extent::ToEnd };
         let arguments = behaviour.arguments(call);
         let argument =
             |position: usize| arguments.get(position).map_or(Operand::Unknown, |own| own.0);
         call.arguments.iter().for_each(|own| self.use_operand(own.0));
         let mut inputs = Vec::new();
         for (position, &(value, ty)) in arguments.iter().enumerate() {
+            if is_trusting && self.carries_no_data(call, behaviour, position) {
+                continue;
+            }
             inputs.extend(term(value).cell());
             let is_read = ty.holds_pointers()
                 && !(position == 0 && matches!(behaviour.special, Special::Copies | Special::Sets));
             if is_read {
-                let cells = self.cells_behind(value, behaviour.depth(position));
+                let cells = self.cells_within(
+                    value,
+                    if behaviour.depth(position) == 0 { extent } else { Extent::ToEnd },
+                    behaviour.depth(position),
+                );
                 if cells.contains(&self.cells.lost) {
                     self.use_escaped();
                 }
@@ -175,7 +188,11 @@ impl Lowering<'_> {
                 && (behaviour.writes.contains(position)
                     || behaviour.stores_pointer.is_some_and(|pair| pair.0 == position))
             {
-                self.store_any(value, &derived, None);
+                let (first, access) = (self.writes.len(), self.access_within(value, extent));
+                self.fill_with(&access, &derived);
+                if !(is_trusting && behaviour.replaces) {
+                    self.writes[first..].iter_mut().for_each(|write| write.certainty = Blurred);
+                }
             }
         }
         match behaviour.special {

@@ -1,13 +1,14 @@
 //! Turns loads, stores and copies into writes to cells.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use ifds::NodeId;
 use smallvec::SmallVec;
 
 use super::cells::{Cells, Place};
 use super::control::Control;
-use super::inclusion::{Bytes, Offset, Sight, Target};
+use super::inclusion::{ALL_BYTES, Bytes, Offset, Sight, Target};
 use super::points_to::{PointsTo, known_length};
+use super::trusted_calls::Extent;
 use super::{Cap, Certainty, Term, Value, Write};
 use crate::{CellId, FunctionId, ObjectId, Operand, Program, Storage, Type};
 
@@ -95,11 +96,29 @@ impl Lowering<'_> {
     }
 
     pub fn access(&self, pointer: Operand, size: Option<u32>) -> Access {
+        self.access_within(pointer, size.map_or(Extent::ToEnd, Extent::Bytes))
+    }
+
+    fn size_at(&self, target: Target, extent: Extent) -> Option<u32> {
+        let Offset::At(at) = target.offset else { return None };
+        let array_end = || self.cells.stretches.array_end(target.object, at);
+        match extent {
+            Extent::Bytes(size) => Some(size),
+            Extent::Array => {
+                array_end().or(self.program[target.object].size).map(|end| end.saturating_sub(at))
+            }
+            Extent::Part => array_end().filter(|_| at > 0).map(|end| end - at),
+            Extent::ToEnd => None,
+        }
+    }
+
+    pub fn access_within(&self, pointer: Operand, extent: Extent) -> Access {
         let Some(targets) = self.points_to.targets(pointer) else {
             return Access { is_lost: true, ..Access::default() };
         };
         let mut access = Access::default();
         for &target in &targets {
+            let size = self.size_at(target, extent);
             let (object, bytes) = (&self.program[target.object], target.bytes(size));
             let bytes = (bytes.0, bytes.1.min(object.size.unwrap_or(u32::MAX)).max(bytes.0));
             let is_escaped = self.points_to.is_escaped(target.object);
@@ -132,19 +151,30 @@ impl Lowering<'_> {
     }
 
     /// The cells that `pointer` points into, and those up to `depth` pointers further on.
-    pub fn cells_behind(&self, pointer: Operand, depth: usize) -> Vec<CellId> {
-        let access = self.access(pointer, None);
+    pub fn cells_within(&self, pointer: Operand, extent: Extent, depth: usize) -> Vec<CellId> {
+        let access = self.access_within(pointer, extent);
         let (mut cells, mut is_lost) =
             (Vec::from_iter(access.hits.iter().map(|hit| hit.cell)), access.is_lost);
-        let mut objects = Vec::from_iter(access.targets.iter().map(|target| target.object));
+        let (mut holders, mut seen) = (
+            Vec::from_iter(
+                access
+                    .targets
+                    .iter()
+                    .map(|&own| (own.object, own.bytes(self.size_at(own, extent)))),
+            ),
+            HashSet::new(),
+        );
         for _ in 0..depth {
-            for holder in std::mem::take(&mut objects) {
-                let (stored, sight) = self.points_to.stored_in(holder);
-                is_lost |= sight != Sight::Followed;
-                objects.extend(stored);
+            let mut objects = Vec::new();
+            if holders.is_empty() {
+                break;
             }
-            objects.sort_unstable();
-            objects.dedup();
+            for (holder, bytes) in holders.drain(..) {
+                let (stored, sight) = self.points_to.stored_in(holder, bytes);
+                is_lost |= sight != Sight::Followed;
+                objects.extend(stored.filter(|&own| seen.insert(own)));
+            }
+            holders.extend(objects.iter().map(|&own| (own, ALL_BYTES)));
             for &object in &objects {
                 match self.points_to.is_escaped(object) {
                     true => is_lost |= self.program[object].storage != Storage::Constant,
@@ -258,6 +288,11 @@ impl Lowering<'_> {
             let values = anywhere.unwrap_or_else(|| part(self, None));
             self.clobber(&values);
         }
+    }
+
+    /// Writes any of `values` to each cell of the access.
+    pub fn fill_with(&mut self, access: &Access, values: &[Value]) {
+        self.fill(access, |_, _| values.into());
     }
 
     pub fn store(&mut self, address: Operand, value: Value, size: Option<u32>) {

@@ -1,5 +1,7 @@
 //! A program with its pointers and calls resolved.
 
+mod arguments;
+mod arrays;
 mod callees;
 mod caps;
 mod cells;
@@ -27,6 +29,9 @@ mod scopes;
 mod straight;
 mod table;
 mod temporaries;
+mod trust;
+mod trusted_calls;
+mod wrappers;
 
 use std::ops::Index;
 use std::sync::OnceLock;
@@ -43,7 +48,7 @@ use self::edges::Builder;
 pub use self::effect::{Certainty, Effect, Term, Value, Write};
 use self::footprint::Footprints;
 pub(crate) use self::hints::WeakWrites;
-use self::library::Behaviour;
+pub(crate) use self::library::Transfer;
 pub use self::lines::Line;
 use self::memory::Lowering;
 pub use self::null_tests::NullTest;
@@ -52,7 +57,7 @@ use self::points_to::PointsTo;
 use self::runtime::Runtime;
 use self::scopes::Namesakes;
 use self::table::Table;
-use crate::{CellId, FunctionId, Operand, Program, Statement};
+use crate::{CellId, FunctionId, Operand, Program};
 
 /// Where a program starts, and what its model must be able to tell.
 #[derive(Clone, Debug, Default)]
@@ -63,6 +68,7 @@ pub struct ModelOptions {
     all_globals: bool,
     groups: bool,
     for_checkers: bool,
+    is_trusting: bool,
 }
 
 impl ModelOptions {
@@ -78,7 +84,7 @@ impl ModelOptions {
     }
 
     /// Promises that the function with this name, if it has no body and is not a known library
-    /// function, only reads its arguments.
+    /// function, only reads its arguments. A [trusting](Self::trusting) model [matches it loosely](Program::all_named).
     pub fn inert(mut self, name: impl Into<String>) -> Self {
         self.inert.push(name.into());
         self
@@ -97,10 +103,16 @@ impl ModelOptions {
         Self { groups, ..self }
     }
 
-    /// Also finds the [`likely_callees`](Model::likely_callees) of indirect calls. No claim gets
-    /// weaker for it.
+    /// Also finds the [`likely_callees`](Model::likely_callees) of indirect calls, and gives each call of
+    /// an allocation wrapper a copy of it. No claim gets weaker for it.
     pub fn for_checkers(self, for_checkers: bool) -> Self {
         Self { for_checkers, ..self }
+    }
+
+    /// Trusts code to behave as it usually does, which suits an analysis that follows data and claims
+    /// nothing. `docs/assumptions.md` lists what is trusted. It includes [`for_checkers`](Self::for_checkers).
+    pub fn trusting(self, is_trusting: bool) -> Self {
+        Self { is_trusting, ..self }
     }
 }
 
@@ -149,10 +161,21 @@ impl Model {
     /// # Errors
     /// There is nowhere to start.
     pub fn new(mut program: Program, options: &ModelOptions) -> Result<Self, ModelError> {
+        let is_for_checkers = options.for_checkers || options.is_trusting;
+        for function in &mut program.functions {
+            function.is_inert = options.inert.iter().any(|name| function.is_called(name));
+        }
+        if options.is_trusting {
+            trust::trust_libraries(&mut program, &options.inert);
+        }
+        let has_all_copies = !is_for_checkers || wrappers::copy_wrappers(&mut program);
         let runtime = Runtime::add(&mut program, options)?;
-        let mut points_to = PointsTo::new(&mut program, &runtime);
+        let mut points_to = PointsTo::new(&mut program, &runtime, options.is_trusting);
+        if !has_all_copies {
+            points_to.caps.add(Cap::Wrappers);
+        }
         let definitions = OnceLock::new();
-        if options.for_checkers {
+        if is_for_checkers {
             let definitions = definitions.get_or_init(|| Definitions::new(&program));
             let likely = likely_callees::likely_callees(&program, &points_to, definitions);
             points_to.note_likely_callees(&program, likely);
@@ -299,40 +322,6 @@ impl Model {
     /// Whether the call at `node` may call a function without a body.
     pub fn may_skip_callees(&self, node: NodeId) -> bool {
         self.control.sites.get(&node).is_some_and(|site| !site.behaviours.is_empty())
-    }
-
-    /// The cells that `pointer`, at `node`, may point into, from where it points to the end.
-    pub fn pointees(&self, node: NodeId, pointer: Operand) -> Vec<CellId> {
-        self.cells_behind(node, pointer, 0)
-    }
-
-    /// The [`pointees`](Self::pointees) of an argument of the call at `node`, and the cells that a
-    /// library function reads through those, as `execv` reads the strings in its array.
-    pub fn read_through_argument(
-        &self,
-        node: NodeId,
-        callee: FunctionId,
-        position: usize,
-    ) -> Vec<CellId> {
-        let (Statement::Call(call), function) =
-            (&self.program[node].statement, &self.program[callee])
-        else {
-            return Vec::new();
-        };
-        let behaviour = Behaviour::listed(function).filter(|_| !function.is_defined());
-        let depth = behaviour
-            .zip(function.standard_position(position))
-            .map_or(0, |(own, at)| own.depth(at));
-        call.arguments
-            .get(position)
-            .map_or(Vec::new(), |argument| self.cells_behind(node, argument.0, depth))
-    }
-
-    fn cells_behind(&self, node: NodeId, pointer: Operand, depth: usize) -> Vec<CellId> {
-        let Self { program, points_to, control, cells, .. } = self;
-        let (function, (writes, uses, alone)) = (program[node].function, Default::default());
-        Lowering { program, points_to, control, cells, function, writes, uses, alone }
-            .cells_behind(pointer, depth)
     }
 
     /// The caps that this program has met so far. A client may meet [`Cap::LookBack`] later.

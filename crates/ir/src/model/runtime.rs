@@ -37,13 +37,10 @@ pub struct Runtime {
 
 impl Runtime {
     pub fn add(program: &mut Program, options: &ModelOptions) -> Result<Self, ModelError> {
-        for function in &mut program.functions {
-            function.is_inert = options.inert.iter().any(|name| function.is_called(name));
-        }
         let mut entries = Vec::new();
         for name in &options.entries {
             let known = entries.len();
-            entries.extend(program.find(name));
+            entries.extend(program.find(name).filter(|&own| program[own].original.is_none()));
             if entries.len() == known {
                 return Err(ModelError::UnknownEntry { name: name.clone() });
             }

@@ -35,9 +35,7 @@ fn of_parameter<'t>(unit: &Unit<'t>, parameter: Cursor<'_, 't>) -> Passing {
     passing.role = match name.as_deref().unwrap_or_default() {
         _ if parameter.has("sret") => Role::Result,
         "this" if parameter.has("dereferenceable") => Role::Receiver,
-        "self" | "self.0" if parameter.tokens.iter().all(|own| own.text != "noundef") => {
-            Role::Receiver
-        }
+
         name if name.ends_with(".coerce1") || name.ends_with(".1") => Role::Continuation,
         _ => Role::Argument,
     };

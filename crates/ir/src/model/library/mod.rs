@@ -2,6 +2,7 @@
 
 mod hooks;
 mod spellings;
+mod transfers;
 
 use std::sync::LazyLock;
 
@@ -9,6 +10,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 pub use self::hooks::{Hook, Hooks};
+pub use self::transfers::{Gives, Input, Transfer, Writes};
 use crate::{Call, Function, Operand, Type};
 
 /// A set of argument positions. Positions past the last bit share it.
@@ -106,6 +108,11 @@ pub struct Behaviour {
     pub returns_twice: bool,
     pub may_throw: bool,
     pub is_pure: bool,
+    pub lengths: Arguments,
+    pub is_on_text: bool,
+    pub replaces: bool,
+    /// It takes the place of all that is said of memory here.
+    pub transfer: Option<Transfer>,
     pub is_zeroed: bool,
     pub stops_unless_zero: Option<usize>,
 }
@@ -146,10 +153,29 @@ impl Behaviour {
 
     pub fn of(function: &Function) -> Self {
         match Self::listed(function) {
+            listed if let Some(transfer) = function.transfer => {
+                Self::transferring(transfer, listed.unwrap_or_default())
+            }
             Some(behaviour) => behaviour,
             None if function.returns_twice => Self::unknown_returning_twice(),
             None if function.is_inert => Self::default(),
             None => Self::unknown(),
+        }
+    }
+
+    /// Of the `listed` behaviour it keeps only what concerns control.
+    pub fn transferring(transfer: Transfer, listed: Self) -> Self {
+        let Self { stops_unless_zero, nullable, .. } = listed;
+        let calls_back = transfer.writes == Writes::Mixes;
+        let sets_hooks = if calls_back { Hooks::AT_END } else { Hooks::NONE };
+        Self {
+            transfer: Some(transfer),
+            may_throw: true,
+            calls_back,
+            sets_hooks,
+            stops_unless_zero,
+            nullable,
+            ..Self::default()
         }
     }
 
@@ -199,6 +225,8 @@ impl Behaviour {
                 b"new" => this.returns = Returns::Fresh,
                 b"pure" => this.is_pure = true,
                 b"zeros" => this.is_zeroed = true,
+                b"text" => this.is_on_text = true,
+                b"replaces" => this.replaces = true,
                 b"sure" => this.nullable = Nullable::Never,
                 b"null" => this.nullable = Nullable::OnFailure,
                 b"peeks" => this.escaped = Escaped::Read,
@@ -225,6 +253,7 @@ impl Behaviour {
                 [b'f', n] => this.text = Some(Text::Format(position(n))),
                 [b's', n] => this.text = Some(Text::Symbol(position(n))),
                 [b'x', n] => this.stops_unless_zero = Some(position(n)),
+                [b'n', n] => this.lengths = this.lengths.with(position(n)),
                 [b'=', n] => this.returns = Returns::Into(position(n)),
                 [b'p', n, b'>', m] => this.stores_pointer = Some((position(n), position(m))),
                 [b'+', name @ ..] if let Some(hook) = Hook::named(name) => {

@@ -5,7 +5,7 @@ use ifds::NodeId;
 use smallvec::SmallVec;
 
 use crate::model::inclusion::overlap;
-use crate::model::library::{Behaviour, Escaped, Special};
+use crate::model::library::{Behaviour, Escaped, Special, Writes};
 use crate::model::points_to::known_length;
 use crate::{Call, Expression, Model, Operand, Statement, Storage, Type};
 
@@ -128,6 +128,18 @@ impl<'m> Aliases<'m> {
     }
 
     pub fn written_by_library(&self, call: &Call, behaviour: Behaviour) -> SmallVec<[Access; 2]> {
+        let rest = Access { pointer: Operand::Unknown, size: None, class: Class::Everything };
+        // A transfer tells where data goes, and not all that is written.
+        if let Some(transfer) = behaviour.transfer {
+            let pointers = call.arguments.iter().filter(|own| own.1.holds_pointers());
+            let written = pointers.map(|own| self.bytes(own.0, Operand::Unknown));
+            return written
+                .chain(
+                    (transfer.writes != Writes::Nothing || transfer.global.is_some())
+                        .then_some(rest),
+                )
+                .collect();
+        }
         let arguments = behaviour.arguments(call);
         let is_on_bytes = matches!(behaviour.special, Special::Copies | Special::Sets);
         let is_written = |at: usize| {
@@ -142,7 +154,6 @@ impl<'m> Aliases<'m> {
             .iter()
             .enumerate()
             .filter(|own| is_written(own.0) && own.1.1.holds_pointers());
-        let rest = Access { pointer: Operand::Unknown, size: None, class: Class::Everything };
         let written = written.map(|(_, &(pointer, _))| Access { pointer, size, class });
         written.chain((behaviour.escaped >= Escaped::Changed).then_some(rest)).collect()
     }
@@ -186,7 +197,19 @@ impl<'m> Aliases<'m> {
         }
     }
 
+    /// Whether the points-to analysis may have missed where `access` goes, as a trusting one can.
+    pub fn is_unbounded(&self, access: Access) -> bool {
+        let points_to = &self.model.points_to;
+        points_to.is_trusting
+            && (access.class == Class::Everything
+                || matches!(access.pointer, Operand::Variable(_))
+                    && points_to.targets(access.pointer).is_some_and(|own| own.is_empty()))
+    }
+
     pub fn may_meet(&self, a: Access, b: Access) -> bool {
+        if self.is_unbounded(a) || self.is_unbounded(b) {
+            return true;
+        }
         let Model { program, points_to, .. } = self.model;
         let is_open =
             |object| points_to.is_escaped(object) && program[object].storage != Storage::Constant;

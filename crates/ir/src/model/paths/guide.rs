@@ -1,5 +1,6 @@
 //! The exploded supergraph, backward: from which facts a fact may have come along each edge.
 
+use std::hash::BuildHasher;
 use std::sync::OnceLock;
 
 use hashbrown::HashSet;
@@ -22,6 +23,8 @@ pub struct Junction<F> {
     /// Those that lead towards the entry come first.
     pub ways: Vec<Way<F>>,
     pub is_loop_head: bool,
+    /// Hashes of the facts that hold before the node, sorted. A false match only keeps a path open.
+    facts: OnceLock<Box<[u32]>>,
 }
 
 /// The ends of a function's summary edges: those from the same fact, and the others.
@@ -61,8 +64,11 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
         let model = self.problem.model();
         let (own, graph) = (&model.program[function], model.graph());
         let place = |node: NodeId| node.index() - own.nodes.start as usize;
-        let mut all =
-            Vec::from_iter(own.nodes().map(|_| Junction { ways: Vec::new(), is_loop_head: false }));
+        let mut all = Vec::from_iter(own.nodes().map(|_| Junction {
+            ways: Vec::new(),
+            is_loop_head: false,
+            facts: OnceLock::new(),
+        }));
         let way = |edge| Way { edge, moves: OnceLock::new() };
         let mut is_passed = vec![false; all.len()];
         for node in postorder(own.entry(), |node| graph.successors(node)).into_iter().rev() {
@@ -104,7 +110,16 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
     }
 
     pub fn holds(&self, node: NodeId, fact: &T::Fact) -> bool {
-        self.solution.before(node).is_some_and(|facts| facts.contains(fact))
+        let hash = |fact: &T::Fact| foldhash::quality::FixedState::default().hash_one(fact) as u32;
+        let facts = self.junction(node).facts.get_or_init(|| {
+            let mut hashes = Vec::new();
+            self.solution
+                .before(node)
+                .inspect(|facts| facts.for_each_unordered(|own| hashes.push(hash(own))));
+            hashes.sort_unstable();
+            hashes.into()
+        });
+        facts.binary_search(&hash(fact)).is_ok()
     }
 
     /// What `fact` may have been at the start of `way`. Zero comes first, and the fact itself last.
@@ -120,8 +135,8 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
         // The fact holds at the end of the edge, and has to come from somewhere.
         let is_sure = is_only_way && sources.is_empty();
         if is_sure
-            || self.image(way.edge, Source::Fact(fact)).contains(fact)
-                && self.holds(way.edge.source(), fact)
+            || self.holds(way.edge.source(), fact)
+                && self.image(way.edge, Source::Fact(fact)).contains(fact)
         {
             sources.push(Some(fact.clone()));
         }

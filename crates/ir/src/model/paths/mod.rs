@@ -39,9 +39,15 @@ use self::verdict::{Verdict, judge};
 use crate::finding::Narrator;
 use crate::{Checker, Confidence, Finding, FunctionId, Model, Note, OnCells, Review};
 
-/// What the searches and replays for one finding may cost, in [rewritten terms](terms::Terms::work).
-const MOST_WORK: usize = 200_000;
-const MOST_TENTATIVE_WORK: usize = 12_000;
+/// What the searches and replays for one finding may cost at first, in
+/// [rewritten terms](terms::Terms::work). A tentative finding gets no more.
+const FIRST_WORK: usize = 12_000;
+/// The findings that are still open then share an amount that grows with the program.
+const SHARED_WORK: usize = 4_000_000;
+const SHARED_WORK_PER_NODE: usize = 20;
+const MOST_WORK: usize = 1_000_000;
+/// The candidates of one group together get so many times the amount for one.
+const GROUP_FACTOR: usize = 4;
 /// How many paths that teach nothing are tried.
 const MOST_DOUBTFUL_PATHS: usize = 8;
 
@@ -49,8 +55,12 @@ const MOST_DOUBTFUL_PATHS: usize = 8;
 enum Outcome<F> {
     Impossible,
     Feasible(Vec<(Step, Option<F>)>),
-    /// With the user's call that leads to it, if a path was found.
-    Open(Option<NodeId>),
+    Open {
+        /// The user's call that leads to it, if a path was found.
+        call: Option<NodeId>,
+        /// More work might settle it.
+        is_unfinished: bool,
+    },
 }
 
 /// Drops the `candidates` to which no path is possible, and gives the others a confidence and a trace.
@@ -80,37 +90,69 @@ pub fn review<T: Checker<Fact: Send + Sync> + Sync>(
         (&Summaries::new(Aliases::new(problem.model())), &Guide::new(problem, solution));
     let groups =
         Vec::from_iter(candidates.chunk_by(|a, b| a.group.is_some() && a.group == b.group));
-    let reviews = groups.into_par_iter().with_max_len(1).filter_map(|group| {
-        let (mut best, mut work_left) = (None, [3 * MOST_WORK, 2 * MOST_TENTATIVE_WORK]);
-        for finding in group {
-            let (doubt, most, left) = match finding.is_tentative {
-                true => (Doubt::Likely, MOST_TENTATIVE_WORK, &mut work_left[1]),
-                false => (Doubt::Possible, MOST_WORK, &mut work_left[0]),
-            };
-            let mut rewinder = Rewinder::new(summaries, doubt);
-            match decide(guide, &mut rewinder, finding, if is_late() { 0 } else { most.min(*left) })
-            {
-                Outcome::Feasible(path) => return Some(confirmed(problem, finding, &path)),
-                Outcome::Open(call) if !finding.is_tentative => {
-                    _ = best.get_or_insert((finding, call))
-                }
-                _ => {}
-            }
-            *left = left.saturating_sub(rewinder.terms.work);
-            if std::env::var_os("DBG").is_some() {
-                let p = problem.model().program();
-                eprintln!(
-                    "W {} {} {} {}",
-                    finding.is_tentative,
-                    rewinder.terms.work,
-                    p[finding.node].position.map_or(0, |a| a.line),
-                    p[p[finding.node].function].name
-                );
-            }
-        }
-        best.map(|(finding, call)| unconfirmed(guide, finding, call, is_late()))
+    let work = |amount| if is_late() { 0 } else { amount };
+    let mut outcomes: Vec<_> = groups
+        .par_iter()
+        .map(|group| decide_group(guide, summaries, group, work(FIRST_WORK), true))
+        .collect();
+    let is_unfinished = |outcome: &Option<(_, Outcome<_>)>| {
+        matches!(outcome, Some((_, Outcome::Open { is_unfinished: true, .. })))
+    };
+    let nodes = problem.model().control.is_reached.iter().filter(|&&own| own).count();
+    let shared = std::env::var("SW").map_or(1, |s| s.parse::<usize>().unwrap())
+        * (SHARED_WORK + SHARED_WORK_PER_NODE * nodes);
+    let share =
+        (shared / outcomes.iter().filter(|own| is_unfinished(own)).count().max(1)).min(MOST_WORK);
+    let again = outcomes
+        .par_iter_mut()
+        .zip(&groups)
+        .with_max_len(1)
+        .filter(|own| share > FIRST_WORK && is_unfinished(own.0));
+    again.for_each(|(outcome, group)| {
+        *outcome = decide_group(guide, summaries, group, work(share), false)
     });
+    let reviews =
+        outcomes.into_par_iter().flatten().filter_map(|(finding, outcome)| match outcome {
+            Outcome::Feasible(path) => Some(confirmed(problem, finding, &path)),
+            Outcome::Open { call, .. } => Some(unconfirmed(guide, finding, call, is_late())),
+            Outcome::Impossible => None,
+        });
     reviews.collect()
+}
+
+/// The first candidate with a feasible path, or else the first that is open and not tentative.
+fn decide_group<'f, 's, T: Checker>(
+    guide: &Guide<'s, '_, T>,
+    summaries: &'s Summaries<'s>,
+    group: &'f [Finding<T::Fact>],
+    most_work: usize,
+    with_tentative: bool,
+) -> Option<(&'f Finding<T::Fact>, Outcome<T::Fact>)> {
+    let (mut best, mut work_left) = (None, [GROUP_FACTOR * most_work; 2]);
+    for finding in group.iter().filter(|own| with_tentative || !own.is_tentative) {
+        let doubt = if finding.is_tentative { Doubt::Likely } else { Doubt::Possible };
+        let (mut rewinder, left) =
+            (Rewinder::new(summaries, doubt), &mut work_left[usize::from(finding.is_tentative)]);
+        match decide(guide, &mut rewinder, finding, most_work.min(*left)) {
+            feasible @ Outcome::Feasible(_) => return Some((finding, feasible)),
+            open @ Outcome::Open { .. } if !finding.is_tentative => {
+                _ = best.get_or_insert((finding, open))
+            }
+            _ => {}
+        }
+        *left = left.saturating_sub(rewinder.terms.work);
+        if std::env::var_os("DBG").is_some() {
+            let p = guide.problem.model().program();
+            eprintln!(
+                "W {} {} {} {}",
+                finding.is_tentative,
+                rewinder.terms.work,
+                p[finding.node].position.map_or(0, |a| a.line),
+                p[p[finding.node].function].name
+            );
+        }
+    }
+    best
 }
 
 fn decide<'s, T: Checker>(
@@ -127,7 +169,8 @@ fn decide<'s, T: Checker>(
             let path = match search.find(most_work) {
                 Found::Path(path) => path,
                 Found::Nothing if !has_path => return Outcome::Impossible,
-                Found::Nothing | Found::OutOfWork => return Outcome::Open(call),
+                Found::Nothing => return Outcome::Open { call, is_unfinished: false },
+                Found::OutOfWork => return Outcome::Open { call, is_unfinished: true },
             };
             let steps = Vec::from_iter(path.iter().map(|own| own.0.clone()));
             search.rewinder.terms.work += STEP_WORK * steps.len();
@@ -160,7 +203,9 @@ fn decide<'s, T: Checker>(
             match verdict {
                 Verdict::Feasible => return Outcome::Feasible(path),
                 Verdict::Refine(nodes) => break nodes,
-                Verdict::Doubtful if doubtful == MOST_DOUBTFUL_PATHS => return Outcome::Open(call),
+                Verdict::Doubtful if doubtful == MOST_DOUBTFUL_PATHS => {
+                    return Outcome::Open { call, is_unfinished: false };
+                }
                 Verdict::Doubtful => (has_path, doubtful) = (true, doubtful + 1),
             }
         };

@@ -31,6 +31,7 @@ struct Summary {
     read: BitVec,
     /// It may return another result for the same arguments and memory.
     is_erratic: bool,
+    writes_anywhere: bool,
     /// It may never return.
     may_stop: bool,
     /// Its nodes with those of its callees, each counted for each call.
@@ -80,6 +81,7 @@ impl<'m> Summaries<'m> {
                 unite(&mut own.written, &callee.written);
                 unite(&mut own.read, &callee.read);
                 own.is_erratic |= callee.is_erratic;
+                own.writes_anywhere |= callee.writes_anywhere;
                 own.may_stop |= callee.may_stop;
                 own.weight = own.weight.saturating_add(callee.weight.saturating_mul(calls.len()));
             }
@@ -119,6 +121,7 @@ impl<'m> Summaries<'m> {
             && !matches!(program[function].exits(), Some([_, unwind]) if unwind == node);
         own.may_stop |= program[node].statement == Statement::Throw;
         own.weight += 1;
+        own.writes_anywhere |= written.iter().any(|&access| self.aliases.is_unbounded(access));
         for (set, accesses) in [(&mut own.written, written), (&mut own.read, read)] {
             for access in accesses {
                 let is_own = matches!(access.pointer, Operand::Address(object, _)
@@ -188,7 +191,9 @@ impl<'m> Summaries<'m> {
     }
 
     pub fn writes(&self, function: FunctionId, access: Access, doubt: Doubt) -> bool {
-        self.meets(&self.of(function).written, access, doubt)
+        let own = self.of(function);
+        doubt == Doubt::Possible && (own.writes_anywhere || self.aliases.is_unbounded(access))
+            || self.meets(&own.written, access, doubt)
     }
 
     pub fn writes_global(&self, function: FunctionId, global: VariableId) -> bool {
@@ -197,7 +202,7 @@ impl<'m> Summaries<'m> {
     }
 
     pub fn writes_nothing(&self, function: FunctionId) -> bool {
-        self.of(function).written.not_any()
+        self.of(function).written.not_any() && !self.of(function).writes_anywhere
     }
 
     /// Whether it only computes a result from its arguments and from memory.

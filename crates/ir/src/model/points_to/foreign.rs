@@ -8,7 +8,7 @@ use crate::model::library::{Behaviour, Hook, Hooks, Returns, Special, Text};
 use crate::{Call, Expression, FunctionId, Object, ObjectId, Operand, Statement, Storage, Type};
 
 /// The conversions in a format of `printf`: the letter that ends each.
-fn conversions(format: &str) -> impl Iterator<Item = char> {
+pub fn conversions(format: &str) -> impl Iterator<Item = char> {
     let is_modifier = |c: char| c.is_ascii_digit() || "$#-+ '.*hlLqjztI".contains(c);
     format
         .split('%')
@@ -123,6 +123,15 @@ impl Solver<'_> {
     }
 
     pub(super) fn library_call(&mut self, node: NodeId, call: &Call, mut behaviour: Behaviour) {
+        if let Some(transfer) = behaviour.transfer {
+            self.hooks.add(behaviour.sets_hooks);
+            return self.transfer(node, call, transfer);
+        } else if self.is_trusting {
+            // No pointer is read back from a text or a file.
+            let text = behaviour.text.filter(|own| matches!(own, Text::Symbol(_)));
+            let (sends, sends_counted, strings) = Default::default();
+            behaviour = Behaviour { sends, sends_counted, strings, text, ..behaviour };
+        }
         let arguments = behaviour.arguments(call);
         let argument = |position: usize| arguments.get(position).map_or(Operand::Null, |own| own.0);
         let is_given =
@@ -195,6 +204,10 @@ impl Solver<'_> {
             }
             Returns::Into(position) => self.assign(result, argument(position)),
             Returns::Own if self.program[result].ty == Type::Dynamic => {}
+            Returns::Own if self.is_trusting && fresh != Operand::Unknown => {
+                self.assign(result, fresh);
+                self.rule(fresh, Rule::Store { from: set_of(result), skip: 0, size: None });
+            }
             Returns::Own | Returns::Unknown => self.assign(result, Operand::Unknown),
         }
     }

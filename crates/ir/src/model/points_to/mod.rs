@@ -1,18 +1,22 @@
 //! The flow-insensitive points-to analysis, which also finds the call graph.
 
 mod foreign;
+mod transfers;
 
 use hashbrown::HashMap;
 use ifds::NodeId;
 use smallvec::{SmallVec, smallvec};
 
+pub use self::foreign::conversions;
 use super::callees::{Callees, add_allocation_sites};
 use super::caps::{Cap, CapsMet};
-use super::inclusion::{Event, Inclusion, LOST, Offset, Rule, SetId, Sight, Solved, Step, Target};
+use super::inclusion::{
+    ALL_BYTES, Bytes, Event, Inclusion, LOST, Offset, Rule, SetId, Sight, Solved, Step, Target,
+};
 use super::library::{Behaviour, Hooks};
 use super::runtime::Runtime;
 use crate::{
-    Callee, Expression, FunctionId, ObjectId, Operand, Program, Statement, Storage, Type,
+    BinaryOp, Callee, Expression, FunctionId, ObjectId, Operand, Program, Statement, Storage, Type,
     VariableId,
 };
 
@@ -30,12 +34,13 @@ pub struct PointsTo {
     /// A library function that calls back may be behind a lost pointer.
     pub lost_calls_call_back: bool,
     pub caps: CapsMet,
+    pub is_trusting: bool,
 }
 
 impl PointsTo {
-    pub fn new(program: &mut Program, runtime: &Runtime) -> Self {
+    pub fn new(program: &mut Program, runtime: &Runtime, is_trusting: bool) -> Self {
         let _span = tracing::info_span!("points-to").entered();
-        let callees = add_allocation_sites(program);
+        let callees = add_allocation_sites(program, is_trusting);
         let solved = Inclusion::new(program.variables.len(), program.objects.len());
         let (is_live, to_read) = (vec![false; program.functions.len()], Vec::new());
         let mut solver = Solver {
@@ -50,6 +55,7 @@ impl PointsTo {
             has_unknown_code: false,
             has_foreign_variables: program.objects.iter().any(foreign::may_lead_to_code),
             has_own_allocator: false,
+            is_trusting,
             escaped_behaviours: Vec::new(),
         };
         solver.solve();
@@ -63,6 +69,7 @@ impl PointsTo {
             hooks,
             lost_calls_call_back,
             caps,
+            is_trusting,
         };
         this.resolve_lost_calls(program, runtime);
         this
@@ -87,8 +94,12 @@ impl PointsTo {
     }
 
     /// The objects that pointers in `object` point to, and whether those are all.
-    pub fn stored_in(&self, object: ObjectId) -> (&[ObjectId], Sight) {
-        (self.solved.pointees(object), self.solved.sight(object))
+    pub fn stored_in(
+        &self,
+        object: ObjectId,
+        bytes: Bytes,
+    ) -> (impl Iterator<Item = ObjectId>, Sight) {
+        (self.solved.pointees(object, bytes), self.solved.sight(object))
     }
 
     /// The objects that have not escaped and can be reached from `objects`, sorted.
@@ -100,7 +111,7 @@ impl PointsTo {
         let (mut reached, mut open) = (std::collections::BTreeSet::new(), Vec::from_iter(objects));
         while let Some(object) = open.pop() {
             if !self.is_escaped(object) && !skip(object) && reached.insert(object) {
-                open.extend(self.solved.pointees(object));
+                open.extend(self.solved.pointees(object, ALL_BYTES));
             }
         }
         reached.into_iter().collect()
@@ -126,6 +137,7 @@ struct Solver<'p> {
     /// A pointer to unknown code may come from one.
     has_foreign_variables: bool,
     has_own_allocator: bool,
+    is_trusting: bool,
     /// Those of the library functions whose address has escaped.
     escaped_behaviours: Vec<Behaviour>,
 }
@@ -161,6 +173,7 @@ impl Solver<'_> {
         loop {
             match self.solved.next_event() {
                 Some(Event::Escaped(object)) => self.escaped(object),
+                Some(Event::Handed(node, object)) => self.handed_to_unknown_code(node, object),
                 Some(Event::Text(index, object)) => self.read_text(index, object),
                 Some(Event::Call(node, None)) => self.call_lost(node),
                 Some(Event::Call(node, Some(object))) => {
@@ -229,6 +242,18 @@ impl Solver<'_> {
     fn expression(&mut self, target: VariableId, expression: &Expression) {
         let (to, ty) = (set_of(target), self.program[target].ty);
         match *expression {
+            Expression::Binary(op, a, b) if self.is_trusting => {
+                // An address is moved or masked, and comes first. A difference of two is no address.
+                let moves =
+                    matches!(op, BinaryOp::Add | BinaryOp::And | BinaryOp::Or | BinaryOp::Xor);
+                if self.may_be_address(ty)
+                    && (moves || op == BinaryOp::Subtract && matches!(b, Operand::Integer(_)))
+                {
+                    self.rule(a, Rule::Flow(to, Step::Anywhere));
+                }
+            }
+            Expression::Load { .. } | Expression::SignExtend(..) | Expression::ZeroExtend(..)
+                if self.is_trusting && !self.may_be_address(ty) => {}
             Expression::Copy(value) => self.assign(target, value),
             Expression::Select(_, a, b) => {
                 [a, b].into_iter().for_each(|value| self.assign(target, value))
@@ -252,7 +277,7 @@ impl Solver<'_> {
                 self.rule(
                     address,
                     Rule::Load {
-                        to: if ty.holds_pointers() { to } else { LOST },
+                        to: if self.may_be_address(ty) { to } else { LOST },
                         skip: 0,
                         size: Some(size),
                     },
@@ -284,8 +309,13 @@ impl Solver<'_> {
         }
     }
 
+    /// A trusting model follows an address through a number of its size, and through no other.
+    fn may_be_address(&self, ty: Type) -> bool {
+        ty.holds_pointers() || self.is_trusting && ty == Type::Integer(64)
+    }
+
     fn assign_to(&mut self, to: SetId, value: Operand) {
-        if self.program.type_of(value).is_none_or(Type::holds_pointers) {
+        if self.program.type_of(value).is_none_or(|ty| self.may_be_address(ty)) {
             self.rule(value, Rule::Flow(to, Step::By(0)));
         }
     }
@@ -293,6 +323,13 @@ impl Solver<'_> {
     /// Pointers that become integers escape, and integers that become pointers are lost.
     fn assign(&mut self, target: VariableId, value: Operand) {
         let ty = self.program[target].ty;
+        if self.is_trusting {
+            // A number from outside is no address, and must not lose the numbers that it meets.
+            if self.may_be_address(ty) && (ty.holds_pointers() || value != Operand::Unknown) {
+                self.assign_to(set_of(target), value);
+            }
+            return;
+        }
         let is_number = match value {
             Operand::Integer(number) => number != 0 && ty == Type::Pointer,
             _ => self.program.type_of(value).is_some_and(|from| !from.holds_pointers()),
@@ -315,6 +352,10 @@ impl Solver<'_> {
     fn store(&mut self, address: Operand, value: Operand, ty: Type, size: Option<u32>) {
         let from = match value {
             Operand::Null | Operand::Unset | Operand::Integer(0) => return,
+            _ if self.is_trusting && !ty.holds_pointers() => match value {
+                Operand::Variable(variable) if self.may_be_address(ty) => set_of(variable),
+                _ => return,
+            },
             // The bytes of a number may be read back as a pointer.
             _ if !ty.holds_pointers() => {
                 self.assign_to(LOST, value);
@@ -371,6 +412,9 @@ impl Solver<'_> {
         known.push(id);
         if !function.is_defined() {
             return self.library_call(node, call, Behaviour::of(function));
+        }
+        if function.transfer.is_some() {
+            self.library_call(node, call, Behaviour::of(function));
         }
         if function.returns_twice {
             self.library_call(node, call, Behaviour::unknown_returning_twice());
