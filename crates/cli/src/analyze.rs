@@ -130,6 +130,8 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
     style.prepare_for_limit(analysis, &skipped, stats.clone());
     let subject =
         args.subject.prepare(program, if args.all { Globals::All } else { Globals::Needed })?;
+    let accesses = subject.model.pointer_accesses();
+    (stats.pointer_accesses, stats.lost_accesses) = (accesses.all, accesses.lost);
     stats.prepare_ms = lap();
     style.prepare_for_limit(analysis, &skipped, stats.clone());
     let functions = subject.functions(&args.function)?;

@@ -52,7 +52,7 @@ impl<'c, T: Checker> Narrator<'c, T> {
     pub fn step(&mut self, edge: Edge<NodeId>, fact: &T::Fact) {
         let (model, cell) = (self.checker.model(), self.checker.cell(fact));
         let program = model.program();
-        let name = |node: NodeId| &program[program[node].function].name;
+        let name = |node: NodeId| program[program[node].function].plain_name();
         let note =
             |node: NodeId, message| Some(Note { position: program[node].position?, message });
         self.notes.extend(match (self.last.replace(cell), edge) {
@@ -63,9 +63,9 @@ impl<'c, T: Checker> Narrator<'c, T> {
             }
             (Some(before), _) if before == cell => None,
             _ if cell == model.lost() => note(edge.source(), "stored through a pointer".into()),
-            _ => model
-                .name(cell)
-                .and_then(|name| note(edge.source(), format!("flows into `{name}`"))),
+            _ => model.name(cell).and_then(|name| {
+                note(edge.source(), format!("flows into `{}`", name.split('+').next()?))
+            }),
         });
     }
 

@@ -46,8 +46,8 @@ pub use body::{Body, Label};
 pub use finding::{Checker, Confidence, Finding, Note, Requirement, Review};
 pub use ids::{CellId, FileId, FunctionId, ObjectId, ShapeId, VariableId};
 pub use model::{
-    Cap, Cell, Certainty, Effect, Line, Model, ModelError, ModelOptions, NullTest, Term, Value,
-    Write, review,
+    Cap, Cell, Certainty, Effect, Line, Model, ModelError, ModelOptions, NullTest, PointerAccesses,
+    Term, Value, Write, review,
 };
 pub use postorder::postorder;
 pub use program::{

@@ -56,6 +56,9 @@ pub struct Stats {
     pub prepare_ms: f64,
     pub solve_ms: f64,
     pub findings: usize,
+    /// The loads and stores through a computed pointer, and those of them through a lost one.
+    pub pointer_accesses: usize,
+    pub lost_accesses: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub merged_functions: Option<usize>,
     /// The names of those that the run met.

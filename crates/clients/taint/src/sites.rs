@@ -109,6 +109,7 @@ impl Sites {
                 true => Some(rule.deep.unwrap_or(role != Some(Role::Receiver))),
                 false => rule.has_argument(function, position).then_some(rule.deep != Some(false)),
             });
+            let depths = depths.filter(|_| argument != Operand::Unknown);
             self.sinks.extend(depths.max().map(|is_deep| CheckedArgument {
                 node,
                 callee,

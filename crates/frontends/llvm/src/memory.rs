@@ -10,7 +10,7 @@ use ifds_ir::{Expression, Operand, Statement, Type};
 use crate::constant::{Displacement, displace};
 use crate::error::Fault;
 use crate::function::Reader;
-use crate::lexer::Cursor;
+use crate::lexer::{Cursor, Token};
 use crate::types::{Form, Ty, clamp};
 
 /// A struct with more parts than this goes as one number, so that its pointers are lost.
@@ -64,6 +64,14 @@ pub fn names_other_space(intrinsic: &str) -> bool {
     spaces.any(|space| matches!(space.as_bytes(), [b'1'..=b'9', ..]))
 }
 
+/// Whether a constant address is that of a field of the record at null.
+fn is_field_of_null(constant: &[Token]) -> bool {
+    constant.first().is_some_and(|own| own.text == "getelementptr")
+        && constant
+            .array_windows()
+            .any(|[base, _, _, index]| base.text == "null" && index.text == "0")
+}
+
 impl<'t> Reader<'_, 't> {
     /// Reads the address of an access. In another address space, such as a segment of x86, a
     /// pointer's bits mean some other place, and null may be one. So the pointer is lost.
@@ -71,7 +79,10 @@ impl<'t> Reader<'_, 't> {
         let start = cursor.tokens;
         let ty = self.constants.types.parse(cursor)?;
         let written = &start[..start.len() - cursor.tokens.len()];
-        let address = self.value(cursor, &ty)?;
+        let (before, mut address) = (cursor.tokens, self.value(cursor, &ty)?);
+        if is_field_of_null(&before[..before.len() - cursor.tokens.len()]) {
+            address = Operand::Null;
+        }
         cursor.eat(",");
         let outermost = written.iter().rev().take(5).enumerate();
         let mut outermost = outermost.take_while(|&(back, token)| back == 0 || token.text != "*");

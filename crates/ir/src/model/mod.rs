@@ -57,7 +57,7 @@ use self::points_to::PointsTo;
 use self::runtime::Runtime;
 use self::scopes::Namesakes;
 use self::table::Table;
-use crate::{CellId, FunctionId, Operand, Program};
+use crate::{CellId, Expression, FunctionId, Operand, Program, Statement};
 
 /// Where a program starts, and what its model must be able to tell.
 #[derive(Clone, Debug, Default)]
@@ -129,6 +129,16 @@ pub enum ModelError {
     /// None was asked for, and none can be found.
     #[error("there is no `main` and no externally visible function to start at")]
     NoEntry,
+}
+
+/// What [`Model::pointer_accesses`] counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PointerAccesses {
+    /// The loads and stores through a computed pointer.
+    pub all: usize,
+    /// Those of them through a lost one.
+    pub lost: usize,
 }
 
 /// A program with its supergraph, its cells and the effect of each edge. Index it with a
@@ -312,6 +322,23 @@ impl Model {
             }
             _ => true,
         }
+    }
+
+    /// How many of the reached loads and stores go through a computed pointer, and how many of those
+    /// through a [lost](Self::is_lost) one.
+    pub fn pointer_accesses(&self) -> PointerAccesses {
+        let mut counts = PointerAccesses::default();
+        let originals = self.functions().filter(|&own| self.program[own].original.is_none());
+        for node in originals.flat_map(|function| self.nodes(function)) {
+            if let Statement::Assign(_, Expression::Load { address, .. })
+            | Statement::Store { address, .. } = self.program[node].statement
+                && !matches!(address, Operand::Address(..))
+            {
+                counts.all += 1;
+                counts.lost += usize::from(self.is_lost(address));
+            }
+        }
+        counts
     }
 
     /// Whether the points-to analysis has lost sight of where `pointer` points.

@@ -4,7 +4,7 @@ use ifds::NodeId;
 
 use super::Model;
 use super::cells::Place;
-use crate::{CellId, Declaration, Expression, Operand, Shape, ShapeId, Statement};
+use crate::{CellId, Declaration, Expression, Operand, Role, Shape, ShapeId, Statement};
 
 /// How many pointers deep an access path is spelled out.
 const LONGEST_PATH: usize = 4;
@@ -154,8 +154,25 @@ impl Model {
                     },
                 )
             }
-            Statement::Call(_) => {
-                Some((format!("{}()", self.program[*self.callees(at).first()?].name), None))
+            Statement::Call(ref call) => {
+                let callee = &self.program[*self.callees(at).first()?];
+                let (name, mut passed) =
+                    (callee.plain_name(), callee.passing.iter().zip(&call.arguments));
+                let receiver = passed.find_map(|(passing, own)| match own.0 {
+                    Operand::Address(object, 0)
+                        if passing.role == Role::Receiver
+                            && passing.referent == self.program[object].size =>
+                    {
+                        self.program[object].declaration.as_ref()
+                    }
+                    _ => None,
+                });
+                Some((
+                    receiver.map_or(format!("{name}()"), |own| {
+                        format!("{}.{}()", own.name, name.rsplit("::").next().unwrap_or_default())
+                    }),
+                    None,
+                ))
             }
             _ => None,
         });

@@ -85,6 +85,9 @@ impl Runtime {
         body.push(run(program, exit));
         body.push(Statement::Return(None));
         program.define(start, body);
+        if options.is_trusting && !is_library {
+            give_own_arguments(program, start);
+        }
 
         // A destructor may register another handler.
         let mut body = Body::new();
@@ -120,6 +123,17 @@ impl Runtime {
 
     pub fn contains(&self, function: FunctionId) -> bool {
         function >= self.start
+    }
+}
+
+/// A lost `argv` would lose all the pointers that it meets.
+fn give_own_arguments(program: &mut Program, start: FunctionId) {
+    for node in program[start].nodes() {
+        let Statement::Call(mut call) = program[node].statement.clone() else { continue };
+        for argument in call.arguments.iter_mut().filter(|own| own.1 == Type::Pointer) {
+            argument.0 = super::trust::outside_memory(program);
+        }
+        program[node].statement = Statement::Call(call);
     }
 }
 

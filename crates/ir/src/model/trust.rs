@@ -23,7 +23,11 @@ pub fn trust_libraries(program: &mut Program, inert: &[String]) {
                     && own.special == Special::None
                     && !own.returns_twice
                     && own.stops_unless_zero.is_none();
-                program[id].transfer = listed.or(is_unknown.then(Transfer::unknown));
+                let is_inert = function.is_inert
+                    && Behaviour::listed(function).is_none_or(Behaviour::is_unknown);
+                program[id].transfer = listed
+                    .or(is_inert.then(Transfer::inert))
+                    .or(is_unknown.then(Transfer::unknown));
             }
             Some(transfer) if !leads_to_user[id.index()] => {
                 let (symbol, passing) = (function.symbol.clone(), function.passing.clone());
@@ -45,8 +49,7 @@ pub fn trust_libraries(program: &mut Program, inert: &[String]) {
     }
     for id in (0..program.objects.len()).map(ObjectId::new) {
         if program[id].storage == Storage::Foreign {
-            let behind = program.add_object(Object::new(Storage::Static, None));
-            let initial = Initial { offset: 0, size: 8, value: Operand::Address(behind, 0) };
+            let initial = Initial { offset: 0, size: 8, value: outside_memory(program) };
             (program[id].storage, program[id].initial, program[id].is_exported) =
                 (Storage::Static, vec![initial], false);
         }
@@ -60,6 +63,14 @@ pub fn trust_libraries(program: &mut Program, inert: &[String]) {
     }
 }
 
+/// The address of some memory of the library's, with all that that leads to.
+pub fn outside_memory(program: &mut Program) -> Operand {
+    let object = program.add_object(Object::new(Storage::Static, None));
+    program[object].initial =
+        vec![Initial { offset: 0, size: u32::MAX, value: Operand::Address(object, 0) }];
+    Operand::Address(object, 0)
+}
+
 /// By function: whether it is the user's own, or its direct calls lead to one that is.
 fn leads_to_user(program: &Program) -> Vec<bool> {
     let mut callers = vec![Vec::new(); program.functions.len()];
@@ -70,7 +81,11 @@ fn leads_to_user(program: &Program) -> Vec<bool> {
             callers[callee.index()].push(node.function);
         }
     }
-    let is_users = |&own: &FunctionId| program[own].is_defined() && !program.is_library(own);
+    let is_users = |&own: &FunctionId| {
+        program[own].is_defined()
+            && !program.is_library(own)
+            && program[own].symbol != "__clang_call_terminate"
+    };
     let mut leads = vec![false; callers.len()];
     for function in crate::postorder(program.functions().filter(is_users), |own| {
         callers[own.index()].iter().copied()

@@ -42,6 +42,7 @@ pub struct Transfer {
     pub has_buffer: bool,
     pub takes_numbers: bool,
     pub runs_body_too: bool,
+    is_for_one_parameter: bool,
     /// A postfix `++` gives what the subject holds, and a prefix one the subject.
     pub may_give_held: bool,
 }
@@ -59,6 +60,11 @@ impl Transfer {
     /// What code that nothing is known of usually does.
     pub fn unknown() -> Self {
         Self { writes: Writes::Mixes, has_buffer: true, takes_numbers: true, ..Self::default() }
+    }
+
+    /// What a function does that only reads its arguments.
+    pub fn inert() -> Self {
+        Self { writes: Writes::Nothing, ..Self::unknown() }
     }
 
     pub fn listed(function: &Function) -> Option<Self> {
@@ -89,10 +95,11 @@ impl Transfer {
             let mut scopes = scopes.filter(|scope| is_rust || scope.contains("::"));
             scopes.find_map(|scope| TABLE.get(&format!("{scope}::*")))
         };
-        *names
+        let listed = names
             .iter()
             .find_map(|name| TABLE.get(name))
-            .or_else(|| names.iter().find_map(by_scope))?
+            .or_else(|| names.iter().find_map(by_scope))?;
+        listed.filter(|own| !own.is_for_one_parameter || function.parameters.len() == 1)
     }
 
     fn parse(words: &'static str) -> Option<Self> {
@@ -117,6 +124,7 @@ impl Transfer {
                 "recalls" => this.recalls = true,
                 "buffer" => this.has_buffer = true,
                 "numbers" => this.takes_numbers = true,
+                "single" => this.is_for_one_parameter = true,
                 "also" => this.runs_body_too = true,
                 _ if word.starts_with('>') => this.global = Some(&word[1..]),
                 _ => {

@@ -90,9 +90,9 @@ impl<'a> Bearing<'a> {
         let takes_no_case = |step: &Step| {
             self.model.program[step.edge.source()].successors[step.way].1 == Guard::Always
         };
-        let is_unusual = deciding
-            .iter()
-            .any(|&index| takes_no_case(&path[index]) || self.otherwise(index).repeats);
+        let is_unusual = deciding.iter().any(|&index| {
+            takes_no_case(&path[index]) || index >= origin && self.otherwise(index).repeats
+        });
         // A caller often makes sure beforehand that its callee will not fail.
         let is_returned = path[origin..]
             .iter()

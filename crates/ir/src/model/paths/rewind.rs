@@ -505,7 +505,7 @@ impl<'m> Rewinder<'m> {
                     && (this.doubt == Doubt::Possible || this.is_in_object(term))
             }) || bodies
                 .iter()
-                .chain(&site.callback)
+                .chain(site.callback.iter().filter(|_| this.doubt == Doubt::Possible))
                 .any(|&callee| this.is_changed_by(term, callee))
         };
         let result = call.result.filter(|&own| self.mentions_variable(&query, own));

@@ -84,7 +84,11 @@ impl Terms {
 
     /// How far each of two different addresses lies from their base, if they have the same.
     fn distances(&mut self, a: Term, b: Term) -> Option<(Term, Term)> {
-        if a == b || self.address(a).base != self.address(b).base {
+        let base = self.address(a).base;
+        if a == b
+            || base != self.address(b).base
+            || matches!(self.kind(base), Kind::Number(_) | Kind::Nil)
+        {
             return None;
         }
         let zero = self.number(Width::FULL, 0);

@@ -85,6 +85,18 @@ pub fn judge<'m>(
         && !judge.is_guessed()
         && requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
         && groups.iter().all(|group| has_values(judge.replay.journal.terms, group));
+    if !is_feasible && std::env::var_os("DBG").is_some() {
+        eprintln!(
+            "why cores={} suspects={:?} guessed={} forced={}",
+            cores.len(),
+            suspects
+                .iter()
+                .map(|&i| model.program[path[i].edge.source()].position.map_or(0, |a| a.line))
+                .collect::<Vec<_>>(),
+            judge.is_guessed(),
+            requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
+        );
+    }
     if is_feasible { Verdict::Feasible } else { Verdict::Doubtful }
 }
 
