@@ -4,24 +4,9 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{Folder, Output, assert_markers, facts_on, finish, list, root};
-
-/// The installed ones, of which `.ci/run` has both.
-fn compilers() -> Vec<&'static str> {
-    let is_installed = |name: &&str| Command::new(name).arg("--version").output().is_ok();
-    let found = Vec::from_iter(["clang-19", "clang"].into_iter().filter(is_installed));
-    if found.is_empty() {
-        eprintln!("skipped: there is no clang");
-    }
-    found
-}
-
-/// Each heading with its program.
-fn cases(file: &str) -> Vec<(String, String)> {
-    let text = std::fs::read_to_string(root().join("crates/cli/tests/claims").join(file)).unwrap();
-    let cases = text.split("=== ").skip(1).map(|case| case.split_once('\n').unwrap());
-    cases.map(|(heading, source)| (heading.into(), source.into())).collect()
-}
+use crate::support::{
+    Folder, Output, assert_markers, cases, compilers, facts_on, finish, list, root,
+};
 
 fn check_claims(folder: &Folder, ifds: &Path, arguments: &[&str]) -> Output {
     let mut command = Command::new(root().join("benches/check-claims"));
@@ -31,7 +16,7 @@ fn check_claims(folder: &Folder, ifds: &Path, arguments: &[&str]) -> Output {
 /// Runs each program at `-O0` and `-O2`.
 #[track_caller]
 fn execute(file: &str, most_compilers: usize) {
-    let cases = cases(file);
+    let cases = cases(&format!("claims/{file}"));
     let folder = cases
         .iter()
         .fold(Folder::with("empty", ""), |folder, (name, source)| folder.and(name, source));
@@ -72,7 +57,7 @@ fn pointers_in_disguise() {
 #[test]
 fn marked_programs() {
     for clang in compilers() {
-        for (heading, source) in cases("marked.txt") {
+        for (heading, source) in cases("claims/marked.txt") {
             let [name, analysis, flags @ ..] = &Vec::from_iter(heading.split(' '))[..] else {
                 panic!("{heading}")
             };

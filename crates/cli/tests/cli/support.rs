@@ -13,6 +13,23 @@ pub fn fixtures() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
 }
 
+/// The installed ones, of which `.ci/run` has both.
+pub fn compilers() -> Vec<&'static str> {
+    let is_installed = |name: &&str| Command::new(name).arg("--version").output().is_ok();
+    let found = Vec::from_iter(["clang-19", "clang"].into_iter().filter(is_installed));
+    if found.is_empty() {
+        eprintln!("skipped: there is no clang");
+    }
+    found
+}
+
+/// Each heading with its program, from a file in `tests`.
+pub fn cases(file: &str) -> Vec<(String, String)> {
+    let text = std::fs::read_to_string(root().join("crates/cli/tests").join(file)).unwrap();
+    let cases = text.split("=== ").skip(1).map(|case| case.split_once('\n').unwrap());
+    cases.map(|(heading, source)| (heading.into(), source.into())).collect()
+}
+
 #[derive(Debug)]
 pub struct Output {
     pub status: i32,

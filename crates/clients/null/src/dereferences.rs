@@ -5,7 +5,7 @@ use hashbrown::HashSet;
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
     CellId, CellProblem, Certainty, Checker, Expression, FieldKey, Finding, FunctionId, Model,
-    Note, OnCells, Operand, Requirement, Statement, Term, Type, Value, Write,
+    Note, OnCells, Operand, Requirement, Shape, Statement, Term, Type, Value, Write,
 };
 
 use crate::evidence::{Evidence, Proof};
@@ -128,8 +128,19 @@ impl<'m> NullDereferences<'m> {
         // In Rust a null is nearly always the `None` of a reference.
         let is_rust =
             || program[node].position.is_some_and(|at| program[at.file].name.ends_with(".rs"));
-        let null =
-            |cell| Suspect::new(Place::Cell(cell), cause, cause == Cause::Library || is_rust());
+        let is_raw = |cell| {
+            model
+                .declaration(cell)
+                .and_then(|own| own.shape)
+                .is_some_and(|own| matches!(program[own], Shape::Pointer(_)))
+        };
+        let null = |cell| {
+            Suspect::new(
+                Place::Cell(cell),
+                cause,
+                cause == Cause::Library || is_rust() && !is_raw(cell),
+            )
+        };
         for write in model.effect(edge).writes().iter().filter(|own| self.tracks(own)) {
             let is_dynamic = model[write.target].ty() == Type::Dynamic;
             if write.value == Value::Copy(Term::Null)

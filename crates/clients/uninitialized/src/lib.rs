@@ -147,7 +147,7 @@ impl<'m> Uninitialized<'m> {
     fn unset_reads<T: CellProblem<Fact: Copy + Ord>>(
         &self,
         solution: &Solution<OnCells<T>>,
-        unset: impl Fn(T::Fact) -> Unset,
+        unset: impl Fn(T::Fact) -> Option<Unset>,
     ) -> Vec<(NodeId, T::Fact)> {
         let (model, mut all) = (self.model, Vec::new());
         for (function, node) in model
@@ -160,7 +160,7 @@ impl<'m> Uninitialized<'m> {
                 continue;
             };
             facts.for_each_unordered(|&fact| {
-                let Unset { cell, origin } = unset(fact);
+                let Some(Unset { cell, origin }) = unset(fact) else { return };
                 let is_elsewhere = model[origin].function() != Some(function);
                 all.extend(
                     reads
@@ -213,7 +213,7 @@ impl Checker for Uninitialized<'_> {
     const RULE: &'static str = "uninitialized-read";
 
     fn findings(&self, solution: &Solution<OnCells<Self>>) -> Vec<Finding<Unset>> {
-        let mut reads = self.unset_reads(solution, |unset| unset);
+        let mut reads = self.unset_reads(solution, Some);
         reads.dedup_by_key(|read| read.1.origin);
         reads.into_iter().map(|(node, unset)| self.finding(node, unset, unset)).collect()
     }

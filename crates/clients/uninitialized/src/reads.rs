@@ -2,16 +2,22 @@
 
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
-    CellId, CellProblem, Checker, Finding, Model, Note, OnCells, Operand, Requirement, Statement,
+    Callee, CellId, CellProblem, Checker, Expression, Finding, Model, Note, OnCells, Operand,
+    Requirement, Statement,
 };
 
 use crate::{Uninitialized, Unset};
+
+/// A recursive function may move a pointer on and on.
+const FARTHEST: i64 = 4096;
 
 /// An [`Unset`] value, which something may have overwritten.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct MaybeUnset {
     is_tentative: bool,
     unset: Unset,
+    /// The value is not in the cell, a parameter, but so many bytes from where that points in lost memory.
+    behind: Option<i64>,
 }
 
 /// Finds the reads of [`Uninitialized`], and those that are only
@@ -24,6 +30,65 @@ impl<'m> UnsetReads<'m> {
     /// The problem for `model`.
     pub fn new(model: &'m Model) -> OnCells<Self> {
         OnCells(Self(Uninitialized::new(model).0))
+    }
+
+    /// How far the value lies from where `pointer` points, if that is known.
+    fn distance(&self, fact: MaybeUnset, pointer: Operand) -> Option<i64> {
+        let (cell, (anchor, distance)) =
+            (&self.0.model[fact.unset.cell], self.0.model.anchor(pointer)?);
+        let start = match (anchor, fact.behind) {
+            (Operand::Variable(own), Some(offset)) if Some(own) == cell.variable() => offset,
+            (Operand::Address(own, at), None)
+                if Some(own) == cell.object() && cell.is_escaped() =>
+            {
+                i64::from(cell.offset()) - i64::from(at)
+            }
+            _ => return None,
+        };
+        start.checked_sub(distance).filter(|own| (0..=i64::from(u32::MAX)).contains(own))
+    }
+
+    /// A callee sees an escaped variable of its caller only as lost memory.
+    fn enter(&self, edge: Edge<NodeId>, fact: MaybeUnset, out: &mut Sink<MaybeUnset>) {
+        let (model, program) = (self.0.model, self.0.model.program());
+        let (Edge::Call { entry, .. }, Statement::Call(call)) =
+            (edge, &program[edge.source()].statement)
+        else {
+            return;
+        };
+        let is_direct = call.callee == Callee::Direct(program[entry].function);
+        for (argument, &parameter) in call
+            .arguments
+            .iter()
+            .zip(program[program[entry].function].parameters())
+            .filter(|_| is_direct)
+        {
+            let behind = self
+                .distance(fact, argument.0)
+                .filter(|&own| own < FARTHEST && model[fact.unset.origin].is_single());
+            let unset = Unset { cell: parameter.into(), ..fact.unset };
+            out.extend(behind.map(|_| MaybeUnset { is_tentative: true, unset, behind }));
+        }
+    }
+
+    fn flow_behind(&self, edge: Edge<NodeId>, fact: MaybeUnset, out: &mut Sink<MaybeUnset>) {
+        let model = self.0.model;
+        match model.program()[edge.source()].statement {
+            _ if matches!(edge, Edge::Call { .. } | Edge::Return { .. }) => return,
+            Statement::Store { address, .. } if self.distance(fact, address) == Some(0) => return,
+            Statement::Assign(target, Expression::Load { address, .. })
+                if self.distance(fact, address) == Some(0)
+                    && model.program()[target].ty == model[fact.unset.origin].ty() =>
+            {
+                out.push(MaybeUnset {
+                    unset: Unset { cell: target.into(), ..fact.unset },
+                    behind: None,
+                    ..fact
+                });
+            }
+            _ => {}
+        }
+        out.push(fact);
     }
 
     fn is_handed_to_library(&self, edge: Edge<NodeId>, cell: CellId) -> bool {
@@ -48,10 +113,18 @@ impl CellProblem for UnsetReads<'_> {
         let Source::Fact(&fact) = fact else {
             return out.extend(self.0.declared(edge).map(|unset| {
                 // In a recursive function one cell may stand for the variables of all its activations.
-                MaybeUnset { is_tentative: !self.0.model[unset.cell].is_single(), unset }
+                MaybeUnset {
+                    is_tentative: !self.0.model[unset.cell].is_single(),
+                    unset,
+                    behind: None,
+                }
             }));
         };
         let (cell, model) = (fact.unset.cell, self.0.model);
+        self.enter(edge, fact, out);
+        if fact.behind.is_some() {
+            return self.flow_behind(edge, fact, out);
+        }
         if self.0.keeps(edge, cell) {
             out.push(fact);
         } else if model[cell].is_single()
@@ -66,7 +139,24 @@ impl CellProblem for UnsetReads<'_> {
     }
 
     fn also_touched(&self, edge: Edge<NodeId>) -> impl Iterator<Item = CellId> {
-        self.0.also_touched(edge)
+        let model = self.0.model;
+        let anchor = match model.program()[edge.source()].statement {
+            Statement::Store { address, .. }
+            | Statement::Assign(_, Expression::Load { address, .. })
+                if model.is_lost(address) =>
+            {
+                model.anchor(address)
+            }
+            _ => None,
+        };
+        let parameter = anchor.and_then(|own| {
+            if let Operand::Variable(own) = own.0 { Some(own.into()) } else { None }
+        });
+        self.0.also_touched(edge).chain(parameter)
+    }
+
+    fn touches_all(&self, edge: Edge<NodeId>) -> bool {
+        matches!(edge, Edge::Call { .. })
     }
 }
 
@@ -74,8 +164,11 @@ impl Checker for UnsetReads<'_> {
     const RULE: &'static str = Uninitialized::RULE;
 
     fn findings(&self, solution: &Solution<OnCells<Self>>) -> Vec<Finding<MaybeUnset>> {
-        let reads =
-            self.0.unset_reads(solution, |fact| fact.unset).into_iter().map(|(node, fact)| {
+        let reads = self
+            .0
+            .unset_reads(solution, |fact| fact.behind.is_none().then_some(fact.unset))
+            .into_iter()
+            .map(|(node, fact)| {
                 let mut finding = self.0.finding(node, fact.unset, fact);
                 let read = self.0.model[fact.unset.cell].variable().map(Operand::Variable);
                 finding.requirements.extend(read.map(Requirement::Unset));

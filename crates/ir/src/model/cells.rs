@@ -86,6 +86,11 @@ impl Cell {
         }
     }
 
+    /// Where it starts in that object.
+    pub fn offset(&self) -> u32 {
+        self.bytes().0
+    }
+
     pub(crate) fn bytes(&self) -> Bytes {
         if let Place::Field(_, bytes) = self.place { bytes } else { ALL_BYTES }
     }

@@ -110,7 +110,7 @@ impl Model {
     }
 
     /// The address or the unchanging parameter that `pointer` always lies at a known distance from.
-    pub(crate) fn anchor(&self, mut pointer: Operand) -> Option<(Operand, i64)> {
+    pub fn anchor(&self, mut pointer: Operand) -> Option<(Operand, i64)> {
         let (definitions, mut distance) = (self.definitions(), 0_i64);
         let is_unset = |own: VariableId| definitions.of_variable[own.index()] == Setters::None;
         for _ in 0..FARTHEST {

@@ -22,6 +22,15 @@ struct Otherwise {
     repeats: bool,
 }
 
+/// How far a path rests on the program's state.
+pub enum Reliance {
+    None,
+    /// One branch on it has a callee give the fact to its caller.
+    InCallee,
+    /// An invariant may well rule out these steps together.
+    Suspect(Vec<usize>),
+}
+
 pub struct Bearing<'a> {
     model: &'a Model,
     path: &'a [Step],
@@ -67,12 +76,12 @@ impl<'a> Bearing<'a> {
         }
     }
 
-    /// The steps among `on_state` that an invariant of the program may well rule out together.
+    /// `on_state` has the steps whose conditions depend on state.
     ///
     /// One branch on the program's state counts as free. But where one lets the fault come about and
     /// another one follows or leads to its use, the two often go together. And lists that are never
     /// empty, or kinds that are all listed, need only one.
-    pub fn suspect_steps(&self, on_state: &HashSet<usize>) -> Vec<usize> {
+    pub fn reliance(&self, on_state: &HashSet<usize>) -> Reliance {
         let (path, origin) = (self.path, self.origin);
         let branches = |steps: std::ops::Range<usize>| steps.filter(|&index| self.is_branch(index));
         let is_failure = matches!(path[origin].edge, Edge::CallToReturn { .. });
@@ -85,7 +94,7 @@ impl<'a> Bearing<'a> {
         let mut deciding = Vec::from_iter(cause.filter(|index| on_state.contains(index)));
         deciding.extend(after.filter(|&index| index == origin || self.otherwise(index).mends));
         if deciding.is_empty() {
-            return deciding;
+            return Reliance::None;
         }
         let takes_no_case = |step: &Step| {
             self.model.program[step.edge.source()].successors[step.way].1 == Guard::Always
@@ -101,9 +110,11 @@ impl<'a> Bearing<'a> {
             .filter(|own| on_state.contains(own) && !deciding.contains(own));
         let guards = Vec::from_iter(guards.filter(|&index| self.otherwise(index).leaves));
         if is_unusual || deciding.len() + guards.len() > 1 {
-            [deciding, guards].concat()
+            Reliance::Suspect([deciding, guards].concat())
+        } else if is_returned {
+            Reliance::InCallee
         } else {
-            Vec::new()
+            Reliance::None
         }
     }
 

@@ -29,8 +29,14 @@ const MOST_DOUBTFUL_PATHS: usize = 8;
 /// What became of one candidate.
 pub enum Outcome<F> {
     Impossible,
-    /// Each step with the fact at its end.
-    Feasible(Vec<(Step, Option<F>)>),
+    Feasible {
+        /// Each step with the fact at its end.
+        path: Vec<(Step, Option<F>)>,
+        /// It needs a callee to find the program in a certain state.
+        needs_state: bool,
+        /// The work ran out while the callers were asked whether they allow it.
+        is_unfinished: bool,
+    },
     Open {
         /// The user's call that leads to it, if a path was found.
         call: Option<NodeId>,
@@ -70,7 +76,7 @@ impl<T: Checker<Fact: Send + Sync> + Sync, L: Fn() -> bool + Sync> Effort<'_, '_
             let is_kept = |own: &(&Finding<_>, _)| {
                 matches!(own.1, Outcome::Open { .. }) && !own.0.is_tentative
             };
-            let feasible = group.iter().position(|own| matches!(own.1, Outcome::Feasible(_)));
+            let feasible = group.iter().position(|own| matches!(own.1, Outcome::Feasible { .. }));
             Some(group.swap_remove(feasible.or_else(|| group.iter().position(is_kept))?))
         };
         groups.into_iter().filter_map(best).collect()
@@ -93,7 +99,7 @@ impl<T: Checker<Fact: Send + Sync> + Sync, L: Fn() -> bool + Sync> Effort<'_, '_
                 );
                 *outcome = self.decide(&mut rewinder, finding, most_work.min(work_left));
                 work_left = work_left.saturating_sub(rewinder.terms.work);
-                if matches!(outcome, Outcome::Feasible(_)) {
+                if matches!(outcome, Outcome::Feasible { .. }) {
                     return;
                 }
             }
@@ -109,6 +115,7 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
         most_work: usize,
     ) -> Outcome<T::Fact> {
         let (mut tracked, mut call, mut doubtful) = (HashSet::new(), None, 0);
+        let mut so_far = None;
         loop {
             let (mut search, mut has_path) =
                 (Search::new(self.guide, rewinder, &tracked, finding), false);
@@ -117,7 +124,9 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
                     Found::Path(path) => path,
                     Found::Nothing if !has_path => return Outcome::Impossible,
                     Found::Nothing => return Outcome::Open { call, is_unfinished: false },
-                    Found::OutOfWork => return Outcome::Open { call, is_unfinished: true },
+                    Found::OutOfWork => {
+                        return so_far.unwrap_or(Outcome::Open { call, is_unfinished: true });
+                    }
                 };
                 let (steps, terms) = (
                     Vec::from_iter(path.iter().map(|own| own.0.clone())),
@@ -144,7 +153,18 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
                     );
                 }
                 match verdict {
-                    Verdict::Feasible => return Outcome::Feasible(path),
+                    Verdict::Feasible { unchecked, needs_state } => {
+                        let outcome = Outcome::Feasible {
+                            path,
+                            needs_state,
+                            is_unfinished: !unchecked.is_empty(),
+                        };
+                        if unchecked.is_empty() {
+                            return outcome;
+                        }
+                        so_far = Some(outcome);
+                        break unchecked;
+                    }
                     Verdict::Refine(nodes) => break nodes,
                     Verdict::Doubtful if doubtful == MOST_DOUBTFUL_PATHS => {
                         return Outcome::Open { call, is_unfinished: false };
@@ -159,10 +179,14 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
 
 fn is_unfinished<F>((finding, outcome): &(&Finding<F>, Outcome<F>), is_tentative: bool) -> bool {
     finding.is_tentative == is_tentative
-        && matches!(outcome, Outcome::Open { is_unfinished: true, .. })
+        && matches!(
+            outcome,
+            Outcome::Open { is_unfinished: true, .. }
+                | Outcome::Feasible { is_unfinished: true, .. }
+        )
 }
 
 fn needs_work<F>(group: &Group<F>, is_tentative: bool) -> bool {
     group.iter().any(|own| is_unfinished(own, is_tentative))
-        && !group.iter().any(|own| matches!(own.1, Outcome::Feasible(_)))
+        && !group.iter().any(|own| matches!(own.1, Outcome::Feasible { is_unfinished: false, .. }))
 }

@@ -26,7 +26,7 @@ mod tests;
 mod values;
 mod verdict;
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use ifds::{Edge, NodeId, Solution};
 use rayon::prelude::*;
 
@@ -37,6 +37,9 @@ use self::path::{Phase, Step};
 use self::summaries::Summaries;
 use crate::finding::Narrator;
 use crate::{Checker, Confidence, Finding, FunctionId, Model, Note, OnCells, Review};
+
+/// If more functions count on a callee not to fail in some state, they most likely know that it cannot.
+const MOST_MISTAKEN_FUNCTIONS: usize = 2;
 
 /// Drops the `candidates` to which no path is possible, and gives the others a confidence and a trace.
 ///
@@ -64,8 +67,26 @@ pub fn review<T: Checker<Fact: Send + Sync> + Sync>(
     let (summaries, guide) =
         (&Summaries::new(Aliases::new(problem.model())), &Guide::new(problem, solution));
     let outcomes = Effort { guide, summaries, is_late: &is_late }.decide_all(&candidates);
+    let origin = |path: &[(Step, _)]| path.iter().find(|own| own.0.is_origin).map(|own| own.0.edge);
+    let mut trusting = HashMap::<_, HashSet<_>>::new();
+    for (finding, outcome) in &outcomes {
+        if let Outcome::Feasible { path, .. } = outcome {
+            trusting
+                .entry(origin(path))
+                .or_default()
+                .insert(problem.model().program[finding.node].function);
+        }
+    }
     let reviews = outcomes.into_par_iter().filter_map(|(finding, outcome)| match outcome {
-        Outcome::Feasible(path) => Some(confirmed(problem, finding, &path)),
+        Outcome::Feasible { path, needs_state: true, .. }
+            if trusting[&origin(&path)].len() > MOST_MISTAKEN_FUNCTIONS =>
+        {
+            (!finding.is_tentative).then(|| Review {
+                confidence: Confidence::Low,
+                ..confirmed(problem, finding, &path)
+            })
+        }
+        Outcome::Feasible { path, .. } => Some(confirmed(problem, finding, &path)),
         Outcome::Open { call, .. } => Some(unconfirmed(guide, finding, call, is_late())),
         Outcome::Impossible => None,
     });

@@ -42,6 +42,11 @@ impl<'t> Values<'t> {
         None
     }
 
+    #[cfg(test)]
+    pub fn given(terms: &'t Terms, symbols: impl IntoIterator<Item = i64>) -> Self {
+        Self { terms, of_symbol: (0..).zip(symbols).collect() }
+    }
+
     fn holds(&self, condition: Term) -> bool {
         self.of(condition).is_some_and(|value| value != 0)
     }

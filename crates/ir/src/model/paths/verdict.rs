@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 use ifds::{Edge, NodeId};
 
-use super::bearing::Bearing;
+use super::bearing::{Bearing, Reliance};
 use super::contradiction::symbols;
 use super::evaluate::Evaluator;
 use super::groups::{core, groups, reconciled};
@@ -21,7 +21,12 @@ const MOST_CONTRADICTIONS: usize = 12;
 #[derive(Debug)]
 pub enum Verdict {
     /// All its branches can be taken, and then the finding comes true.
-    Feasible,
+    Feasible {
+        /// A search that heeds these too may show that no caller or callee allows it after all.
+        unchecked: Vec<NodeId>,
+        /// It needs a callee to find the program in a certain state.
+        needs_state: bool,
+    },
     /// The search should heed these nodes too.
     Refine(Vec<NodeId>),
     /// It is not shown to be feasible, and nothing is learnt from it.
@@ -66,14 +71,15 @@ pub fn judge<'m>(
         core.iter().all(|own| own.node.is_none() || judge.bearing.matters(own.step))
     };
     let nodes = |core: &Vec<Condition>| judge.untracked(core.iter().filter_map(|own| own.node));
-    let suspects = judge.bearing.suspect_steps(&judge.steps_on_state());
+    let reliance = judge.bearing.reliance(&judge.steps_on_state());
+    let suspects = if let Reliance::Suspect(steps) = &reliance { &steps[..] } else { &[] };
     let more = (cores.iter().filter(matters).find_map(nodes))
         .or_else(|| judge.untracked(judge.informed_calls(value)))
         .or_else(|| {
             judge.untracked(judge.with_their_calls(|own| suspects.contains(&own.step), |_| true))
         })
         .or_else(|| judge.untracked(cores.iter().flatten().filter_map(|own| own.node)))
-        .or_else(|| judge.untracked(judge.unchecked()));
+        .or_else(|| judge.untracked(judge.replay.guessed_calls.iter().copied()));
     if let Some(nodes) = more {
         return Verdict::Refine(nodes);
     }
@@ -85,19 +91,15 @@ pub fn judge<'m>(
         && !judge.is_guessed()
         && requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
         && groups.iter().all(|group| has_values(judge.replay.journal.terms, group));
-    if !is_feasible && std::env::var_os("DBG").is_some() {
-        eprintln!(
-            "why cores={} suspects={:?} guessed={} forced={}",
-            cores.len(),
-            suspects
-                .iter()
-                .map(|&i| model.program[path[i].edge.source()].position.map_or(0, |a| a.line))
-                .collect::<Vec<_>>(),
-            judge.is_guessed(),
-            requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
-        );
+    let unchecked = judge.untracked(judge.unchecked());
+    match unchecked {
+        _ if is_feasible => Verdict::Feasible {
+            unchecked: unchecked.unwrap_or_default(),
+            needs_state: matches!(reliance, Reliance::InCallee),
+        },
+        Some(nodes) => Verdict::Refine(nodes),
+        None => Verdict::Doubtful,
     }
-    if is_feasible { Verdict::Feasible } else { Verdict::Doubtful }
 }
 
 impl Judge<'_, '_> {
@@ -165,7 +167,7 @@ impl Judge<'_, '_> {
             Vec::from_iter(passed.filter(|&call| {
                 summaries.are_small_callees(call) && summaries.may_callees_stop(call)
             }));
-        nodes.extend(&self.replay.guessed_calls);
+
         if self
             .path
             .first()
