@@ -27,6 +27,9 @@ pub enum Proof {
 /// The field of lost memory that a pointer was read from, with no key if it is a bare pointer there.
 type Read = Option<FieldKey>;
 
+/// A cell, or with lost memory as the cell a field there.
+type Holder = (CellId, Option<Read>);
+
 /// What is known on the way to one successor, or to all.
 type OnWay<T> = (Option<NodeId>, T);
 
@@ -36,7 +39,7 @@ pub struct Evidence {
     known: Vec<Vec<OnWay<(CellId, Known)>>>,
     checked_fields: HashMap<NodeId, Vec<OnWay<Read>>>,
     /// By branch and successor: what holds a pointer that may have been found null.
-    found_null: HashMap<(NodeId, NodeId), Vec<(CellId, Option<Read>)>>,
+    found_null: HashMap<(NodeId, NodeId), Vec<Holder>>,
 }
 
 impl Evidence {
@@ -129,7 +132,7 @@ impl Evidence {
             .is_some_and(|own| along(edge, own).any(|read| read == field))
     }
 
-    pub fn null_on(&self, edge: Edge<NodeId>) -> impl Iterator<Item = (CellId, Option<Read>)> {
+    pub fn null_on(&self, edge: Edge<NodeId>) -> impl Iterator<Item = Holder> {
         self.found_null.get(&(edge.source(), edge.target())).into_iter().flatten().copied()
     }
 }

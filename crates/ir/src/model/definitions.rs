@@ -47,7 +47,11 @@ impl Definitions {
                 _ => Setters::Several,
             }
         };
+        let mut has_branched = None;
         for node in (0..program.nodes.len() as u32).map(NodeId::new) {
+            if matches!(program[node].statement, Statement::Branch(_)) {
+                has_branched = Some(program[node].function);
+            }
             program.targets(node).for_each(|own| add(&mut this.of_variable[own.index()], node));
             let statement = &program[node].statement;
             let is_whole = |address, size| matches!(address, Operand::Address(object, 0) if program[object].size == Some(size));
@@ -62,6 +66,14 @@ impl Definitions {
                 let Operand::Address(object, _) = operand else { return };
                 let setters = &mut this.of_slot[object.index()];
                 match direct.take_if(|own| *own == operand) {
+                    // Only a store that every load comes after gives the slot its one value.
+                    Some(_)
+                        if *setters == Setters::None
+                            && (has_branched == Some(program[node].function)
+                                || !matches!(statement, Statement::Store { .. })) =>
+                    {
+                        *setters = Setters::Several
+                    }
                     Some(_) if matches!(statement, Statement::Store { .. }) => add(setters, node),
                     Some(_) => {}
                     None => *setters = Setters::Unseen,

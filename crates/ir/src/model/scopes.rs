@@ -134,7 +134,9 @@ impl Model {
             && match declaration.visibility {
                 Visibility::Everywhere => true,
                 Visibility::Unit(unit) => self.program[line.function].unit == Some(unit),
-                Visibility::Function(function) => function == line.function,
+                Visibility::Function(function) => {
+                    function == self.program[line.function].original.unwrap_or(line.function)
+                }
                 Visibility::Nowhere => false,
             }
     }

@@ -64,7 +64,7 @@ impl<'a> Bearing<'a> {
         Self { model, path, origin, moves, activations, last_visits }
     }
 
-    fn is_branch(&self, index: usize) -> bool {
+    pub fn is_branch(&self, index: usize) -> bool {
         matches!(self.path[index].edge, Edge::Normal { from, .. } if self.model.program[from].successors.len() > 1)
     }
 

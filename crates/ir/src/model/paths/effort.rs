@@ -136,22 +136,6 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
                 call = self.summaries.aliases.model.users_call(steps.iter().map(|step| step.edge));
                 let verdict = judge(self.summaries, terms, &steps, &finding.requirements, &tracked);
                 tracing::trace!(node = ?finding.node, steps = steps.len(), work = terms.work, ?verdict);
-                if std::env::var_os("DBG").is_some() {
-                    let p = self.guide.problem.model().program();
-                    let l = |n: NodeId| p[n].position.map_or(0, |a| a.line);
-                    eprintln!(
-                        "{} t={} len={} work={} {:?}",
-                        l(finding.node),
-                        finding.is_tentative,
-                        steps.len(),
-                        terms.work,
-                        if let Verdict::Refine(n) = &verdict {
-                            Ok(n.iter().map(|&n| l(n)).collect::<Vec<_>>())
-                        } else {
-                            Err(&verdict)
-                        }
-                    );
-                }
                 match verdict {
                     Verdict::Feasible { unchecked, needs_state } => {
                         let outcome = Outcome::Feasible {

@@ -12,11 +12,16 @@ use crate::{CellProblem, FunctionId, OnCells, postorder};
 /// A fact, or `None` for the zero fact.
 pub type Sources<F> = SmallVec<[Option<F>; 2]>;
 
+/// Each with what it becomes.
+type Moves<F> = Box<[(Option<F>, F)]>;
+
 /// An edge into a node.
 pub struct Way<F> {
     pub edge: Edge<NodeId>,
+    /// It closes a round of a loop.
+    pub is_back: bool,
     /// The facts that it makes of other facts, or of zero.
-    moves: OnceLock<Box<[(Option<F>, F)]>>,
+    moves: OnceLock<Moves<F>>,
 }
 
 pub struct Junction<F> {
@@ -69,7 +74,7 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
             is_loop_head: false,
             facts: OnceLock::new(),
         }));
-        let way = |edge| Way { edge, moves: OnceLock::new() };
+        let way = |edge, is_back| Way { edge, is_back, moves: OnceLock::new() };
         let mut is_passed = vec![false; all.len()];
         for node in postorder(own.entry(), |node| graph.successors(node)).into_iter().rev() {
             is_passed[place(node)] = true;
@@ -87,7 +92,10 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
                 let through = junction.ways.iter().position(
                     |own| matches!(own.edge, Edge::Return { call, .. } if is_round && call == node),
                 );
-                junction.ways.insert(through.unwrap_or(junction.ways.len()), way(edge));
+                junction.ways.insert(
+                    through.unwrap_or(junction.ways.len()),
+                    way(edge, is_passed[place(edge.target())]),
+                );
             }
         }
         if let Some(entry) = own.entry() {
@@ -99,7 +107,7 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
                     .into_iter()
                     .map(|call| Edge::Call { call, entry })
                     .filter(|&own| model.is_likely(own))
-                    .map(way),
+                    .map(|edge| way(edge, false)),
             );
         }
         all
@@ -143,7 +151,7 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
         sources
     }
 
-    fn moves(&self, edge: Edge<NodeId>) -> Box<[(Option<T::Fact>, T::Fact)]> {
+    fn moves(&self, edge: Edge<NodeId>) -> Moves<T::Fact> {
         let mut moves =
             Vec::from_iter(self.image(edge, Source::Zero).into_iter().map(|fact| (None, fact)));
         let touched = self.problem.model().effect(edge).touched();

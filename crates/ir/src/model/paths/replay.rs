@@ -352,11 +352,20 @@ impl<'a, 'm> Replay<'a, 'm> {
                 .take_while(|own| own.0 == 0 || own.1.edge.source() != head)
                 .map(|own| own.1.edge.source())
         };
-        let is_stored = |object| {
+        let model = self.summaries().aliases.model;
+        let is_step = |value| {
+            matches!(
+                model.sole_value(value),
+                Some(Expression::Binary(..) | Expression::Field(..) | Expression::Element { .. })
+            )
+        };
+        let steps = |is_place: &dyn Fn(Operand) -> bool| {
             lap().any(|node| {
- matches!(program[node].statement, Statement::Store { address: Operand::Address(own, _), .. } if own == object)
+ matches!(program[node].statement, Statement::Store { address, value, .. } if is_place(address) && is_step(value))
 })
         };
+        let is_stored =
+            |object| steps(&|address| matches!(address, Operand::Address(own, _) if own == object));
         for counter in counters {
             match self.terms().kind(counter) {
                 Kind::Variable(own)
@@ -372,7 +381,7 @@ impl<'a, 'm> Replay<'a, 'm> {
                     let base = self.terms().address(address).base;
                     let is_written = match self.terms().kind(base) {
                         Kind::Object(object) => is_stored(object),
-                        _ => true,
+                        _ => steps(&|address| matches!(address, Operand::Variable(_))),
                     };
                     let (variables, slots) = (&self.variables, &self.slots);
                     let address =

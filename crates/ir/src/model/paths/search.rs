@@ -8,7 +8,7 @@ use ifds::{Edge, NodeId};
 use smallvec::{SmallVec, smallvec};
 
 use super::evaluate::{Evaluator, width_of};
-use super::guide::{Guide, Sources, Way};
+use super::guide::{Guide, Junction, Sources, Way};
 use super::path::{Phase, Step};
 use super::rewind::{Queries, Query, Rewinder};
 use super::terms::{Kind, Marks, Term};
@@ -28,6 +28,8 @@ const MOST_CALLERS: u8 = 3;
 
 /// An entry in one of the search's lists, each of which leads back to its start.
 type Link = Option<u32>;
+/// A node with its fact and its frame.
+type Place<F> = (NodeId, Option<F>, Link);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Frame<F> {
@@ -41,6 +43,8 @@ struct Frame<F> {
 
 struct Lap {
     earlier: Link,
+    /// The laps as they were after the loop.
+    outside: Link,
     head: (NodeId, Link),
     count: u8,
     query: Query,
@@ -75,7 +79,7 @@ pub struct Search<'a, 's, 'p, T: CellProblem> {
     open: Vec<State<T::Fact>>,
     /// The successors of the state in hand, the most promising first.
     next: Vec<State<T::Fact>>,
-    seen: HashMap<(NodeId, Option<T::Fact>, Link), Vec<Query>>,
+    seen: HashMap<Place<T::Fact>, Vec<Query>>,
     frames: Vec<Frame<T::Fact>>,
     frame_ids: HashMap<Frame<T::Fact>, u32>,
     trail: Vec<(Link, Step, Option<T::Fact>)>,
@@ -194,6 +198,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
         let last =
             earlier.find(|&own| laps[own as usize].head == head).map(|own| &laps[own as usize]);
         let count = last.map_or(1, |lap| lap.count.saturating_add(1));
+        let outside = last.map_or(state.laps, |lap| lap.outside);
         if let Some(last) = last.filter(|_| count > MOST_LAPS) {
             let (kept, dropped): (Vec<Term>, Vec<Term>) =
                 state.query.conditions.iter().partition(|own| last.query.conditions.contains(own));
@@ -203,7 +208,13 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
                 self.trail[step as usize].1.skipped_laps = dropped;
             }
         }
-        self.laps.push(Lap { earlier: state.laps, head, count, query: state.query.clone() });
+        self.laps.push(Lap {
+            earlier: state.laps,
+            outside,
+            head,
+            count,
+            query: state.query.clone(),
+        });
         state.laps = Some(self.laps.len() as u32 - 1);
     }
 
@@ -229,8 +240,14 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
 
     fn expand(&mut self, state: &State<T::Fact>) {
         let (guide, program) = (self.guide, self.rewinder.program());
-        let ways = &guide.junction(state.node).ways;
+        let Junction { ways, is_loop_head, .. } = guide.junction(state.node);
+        // An inner loop counts its rounds afresh in each round of the outer one.
+        let outside = state
+            .laps
+            .filter(|_| *is_loop_head)
+            .map(|lap| State { laps: self.laps[lap as usize].outside, ..state.clone() });
         for way in ways {
+            let state = outside.as_ref().filter(|_| !way.is_back).unwrap_or(state);
             if let (Edge::Call { call, .. }, Some(frame)) = (way.edge, self.frame(state.frame))
                 && frame.call != call
             {

@@ -136,10 +136,10 @@ impl<'m> Summaries<'m> {
             self.mark(&mut own.written, Region::Global(global), Class::Bytes);
             self.globals.push(global);
         }
-        program[node].statement.for_each_operand(|operand| match operand {
-            // No access stands for a read of one, so nothing would tell that it has changed.
-            Operand::Variable(variable) => own.is_erratic |= program[variable].function.is_none(),
-            _ => {}
+        // No access stands for the read of a global variable, so nothing would tell that it has changed.
+        program[node].statement.for_each_operand(|operand| {
+            own.is_erratic |=
+                matches!(operand, Operand::Variable(read) if program[read].function.is_none());
         });
     }
 

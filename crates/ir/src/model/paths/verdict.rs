@@ -22,7 +22,7 @@ const MOST_CONTRADICTIONS: usize = 12;
 pub enum Verdict {
     /// All its branches can be taken, and then the finding comes true.
     Feasible {
-        /// A search that heeds these too may show that no caller or callee allows it after all.
+        /// A search that heeds these too may show that no caller allows it after all.
         unchecked: Vec<NodeId>,
         /// It needs a callee to find the program in a certain state.
         needs_state: bool,
@@ -79,7 +79,7 @@ pub fn judge<'m>(
             judge.untracked(judge.with_their_calls(|own| suspects.contains(&own.step), |_| true))
         })
         .or_else(|| judge.untracked(cores.iter().flatten().filter_map(|own| own.node)))
-        .or_else(|| judge.untracked(judge.replay.guessed_calls.iter().copied()));
+        .or_else(|| judge.untracked(judge.unchecked_calls()));
     if let Some(nodes) = more {
         return Verdict::Refine(nodes);
     }
@@ -91,7 +91,7 @@ pub fn judge<'m>(
         && !judge.is_guessed()
         && requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
         && groups.iter().all(|group| has_values(judge.replay.journal.terms, group));
-    let unchecked = judge.untracked(judge.unchecked());
+    let unchecked = judge.untracked(judge.left_to_callers());
     match unchecked {
         _ if is_feasible => Verdict::Feasible {
             unchecked: unchecked.unwrap_or_default(),
@@ -113,25 +113,21 @@ impl Judge<'_, '_> {
         symbols(journal.terms, term).into_iter().map(|own| journal.freedoms[own as usize])
     }
 
-    /// The chosen branches that test what a chosen call has given, and those calls.
+    /// The nodes of the chosen conditions on what a chosen call has given, and those calls.
     fn with_their_calls(
         &self,
-        is_branch_chosen: impl Fn(&Condition) -> bool,
+        is_condition_chosen: impl Fn(&Condition) -> bool,
         is_call_chosen: impl Fn(NodeId) -> bool,
     ) -> Vec<NodeId> {
         let mut nodes = Vec::new();
         for condition in &self.replay.conditions {
-            let Some(branch) =
-                condition.node.filter(|&own| self.model.program[own].successors.len() > 1)
-            else {
-                continue;
-            };
+            let Some(node) = condition.node else { continue };
             for freedom in self.freedoms(condition.holds) {
                 if let Freedom::Passed(call) = freedom
                     && is_call_chosen(call)
-                    && is_branch_chosen(condition)
+                    && is_condition_chosen(condition)
                 {
-                    nodes.extend([branch, call]);
+                    nodes.extend([node, call]);
                 }
             }
         }
@@ -148,7 +144,10 @@ impl Judge<'_, '_> {
             self.replay.passed.iter().filter(|call| call.arguments.iter().any(is_telling));
         let informed = Vec::from_iter(informed.map(|call| call.node));
         let is_chosen = |call| informed.contains(&call) || summaries.are_small_callees(call);
-        let mut nodes = self.with_their_calls(|own| self.bearing.matters(own.step), is_chosen);
+        let mut nodes = self.with_their_calls(
+            |own| self.bearing.is_branch(own.step) && self.bearing.matters(own.step),
+            is_chosen,
+        );
         // A callee that may stop can be a test of its arguments, as `assert` is.
         nodes.extend(informed.iter().filter(|&&call| summaries.may_callees_stop(call)));
         for freedom in value.into_iter().flat_map(|own| self.freedoms(own)) {
@@ -159,36 +158,30 @@ impl Judge<'_, '_> {
         nodes
     }
 
-    /// The other nodes at which the replay chose what a small callee or a caller may rule out.
-    fn unchecked(&self) -> Vec<NodeId> {
-        let (model, summaries) = (self.model, self.replay.summaries());
+    /// The other nodes at which the replay chose what a look at a callee may rule out.
+    fn unchecked_calls(&self) -> Vec<NodeId> {
+        let summaries = self.replay.summaries();
+        let is_small = |call| summaries.are_small_callees(call);
         let passed = self.replay.passed.iter().map(|call| call.node);
-        let mut nodes =
-            Vec::from_iter(passed.filter(|&call| {
-                summaries.are_small_callees(call) && summaries.may_callees_stop(call)
-            }));
+        let tests = passed.filter(|&call| is_small(call) && summaries.may_callees_stop(call));
+        let guessed = self.replay.guessed_calls.iter().copied();
+        self.with_their_calls(|_| true, is_small).into_iter().chain(tests).chain(guessed).collect()
+    }
 
-        if self
+    /// The branches on what the callers of the path's first function decide.
+    fn left_to_callers(&self) -> Vec<NodeId> {
+        let model = self.model;
+        let has_callers = self
             .path
             .first()
-            .is_some_and(|step| model.knows_callers(model.program[step.edge.source()].function))
-        {
-            let is_given = |own: &&Condition| {
-                self.freedoms(own.holds).all(|freedom| freedom == Freedom::Given)
-            };
-            let given = self
-                .replay
-                .conditions
-                .iter()
-                .filter(is_given)
-                .filter(|own| self.bearing.matters(own.step));
-            nodes.extend(
-                given
-                    .filter_map(|own| own.node)
-                    .filter(|&own| model.program[own].successors.len() > 1),
-            );
-        }
-        nodes
+            .is_some_and(|step| model.knows_callers(model.program[step.edge.source()].function));
+        let given = self.replay.conditions.iter().filter(|own| {
+            has_callers && self.freedoms(own.holds).all(|freedom| freedom == Freedom::Given)
+        });
+        given
+            .filter(|own| self.bearing.is_branch(own.step) && self.bearing.matters(own.step))
+            .filter_map(|own| own.node)
+            .collect()
     }
 
     fn steps_on_state(&self) -> HashSet<usize> {

@@ -254,6 +254,11 @@ impl Solver<'_> {
             }
             Expression::Load { .. } | Expression::SignExtend(..) | Expression::ZeroExtend(..)
                 if self.is_trusting && !self.may_be_address(ty) => {}
+            Expression::Copy(Operand::Unknown)
+                if self.may_be_address(ty) && !self.program[target].is_mirror =>
+            {
+                self.assign_to(to, Operand::Unknown)
+            }
             Expression::Copy(value) => self.assign(target, value),
             Expression::Select(_, a, b) => {
                 [a, b].into_iter().for_each(|value| self.assign(target, value))
@@ -354,6 +359,8 @@ impl Solver<'_> {
             Operand::Null | Operand::Unset | Operand::Integer(0) => return,
             _ if self.is_trusting && !ty.holds_pointers() => match value {
                 Operand::Variable(variable) if self.may_be_address(ty) => set_of(variable),
+                // A constant that was computed from an address.
+                Operand::Unknown if self.may_be_address(ty) => LOST,
                 _ => return,
             },
             // The bytes of a number may be read back as a pointer.
