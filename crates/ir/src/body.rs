@@ -85,6 +85,7 @@ impl Body {
             is_temporary: name.is_none(),
             is_mirror: false,
             selection: Selection::default(),
+            operation: None,
         });
         VariableId(OWN | (self.variables.len() as u32 - 1))
     }

@@ -1,5 +1,6 @@
 //! A whole program and its tables.
 
+use std::num::NonZeroU32;
 use std::ops::{Index, IndexMut, Range, RangeInclusive};
 
 use hashbrown::HashMap;
@@ -132,6 +133,9 @@ pub struct Variable {
     pub is_mirror: bool,
     /// What it selects, if it is the address of a field or an element.
     pub selection: Selection,
+    /// If it is set to a [`Mix`](crate::Expression::Mix): a hash of the operation with its constants.
+    /// The same operation gives the same result for the same variables.
+    pub operation: Option<NonZeroU32>,
 }
 
 /// A piece of memory.
@@ -341,6 +345,7 @@ impl Program {
             is_temporary: false,
             is_mirror: false,
             selection: Selection::default(),
+            operation: None,
         });
         VariableId::new(self.variables.len() - 1)
     }

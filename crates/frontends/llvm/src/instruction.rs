@@ -1,6 +1,7 @@
 //! Reads one instruction.
 
 use std::borrow::Cow;
+use std::num::NonZeroU32;
 
 use ifds_ir::{
     BinaryOp, Call, Callee, Expression, Guard, Object, Operand, Predicate, Statement, Storage,
@@ -12,7 +13,7 @@ use crate::error::{Fault, fault};
 use crate::function::{Reader, UnknownInstruction};
 use crate::lexer::{Cursor, Kind};
 use crate::pairs::halves_of;
-use crate::selection::select;
+use crate::selection::{select, stable_hash};
 use crate::types::Form;
 
 pub type ResultName<'t> = Option<Cow<'t, str>>;
@@ -114,7 +115,23 @@ impl<'t> Reader<'_, 't> {
                 None => return self.unknown_instruction(result, opcode, cursor),
             },
         };
-        self.assign(result, ty, value, offset)
+        let is_on_floats = matches!(value, Expression::Mix(_))
+            && opcode != "freeze"
+            && (opcode.starts_with('f') || opcode.ends_with("tofp"));
+        let target = self.assign_variable(result, ty, value, offset)?;
+        if let Some(own) =
+            target.filter(|_| is_on_floats).and_then(|own| self.body.variable_mut(own))
+        {
+            let words = cursor
+                .tokens
+                .iter()
+                .take_while(|own| own.kind != Kind::Metadata)
+                .map(|own| if own.kind == Kind::Local { "%" } else { own.text });
+            own.operation = NonZeroU32::new(
+                words.fold(stable_hash(opcode), |hash, word| stable_hash((hash, word))),
+            );
+        }
+        Ok(())
     }
 
     pub fn assign(

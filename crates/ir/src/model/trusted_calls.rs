@@ -3,7 +3,7 @@
 use super::Certainty::Certain;
 use super::library::{Behaviour, Gives, Input, Special, Text, Transfer, Writes};
 use super::memory::{Lowering, term};
-use super::points_to::known_length;
+use super::points_to::{conversions, known_length};
 use super::{Term, Value};
 use crate::{Call, Callee, CellId, Operand, Type};
 
@@ -148,10 +148,17 @@ impl Lowering<'_> {
             _ => None,
         };
         let is_number = matches!(arguments[position].1, Type::Integer(_) | Type::Float);
-        is_number
-            && (position < format
-                || text.is_some_and(|text| {
-                    super::points_to::conversions(text).all(|own| !"cC".contains(own))
-                }))
+        let letter = |text: &str| {
+            let is_in_order =
+                !text.contains(['*', '$']) && !text.contains("%%") && !text.contains("%m");
+            conversions(text).nth(position.checked_sub(format + 1).filter(|_| is_in_order)?)
+        };
+        let is_character = |text| {
+            letter(text).map_or_else(
+                || conversions(text).any(|own| "cC".contains(own)),
+                |own| "cC".contains(own),
+            )
+        };
+        is_number && (position < format || text.is_some_and(|text| !is_character(text)))
     }
 }

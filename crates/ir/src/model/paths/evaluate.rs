@@ -26,6 +26,11 @@ pub trait Evaluator<'m> {
     fn slot(&mut self, slot: ObjectId, width: Width) -> Option<Term>;
     fn load(&mut self, address: Term, access: Access, width: Width) -> Option<Term>;
 
+    /// What stands for the result of an operation that is not followed.
+    fn opaque(&mut self, result: Term) -> Term {
+        result
+    }
+
     fn program(&self) -> &'m Program {
         &self.summaries().aliases.model.program
     }
@@ -89,6 +94,14 @@ pub trait Evaluator<'m> {
             Expression::Load { address, size, is_volatile: false } => {
                 let (at, aliases) = (self.value(address)?, &self.summaries().aliases);
                 self.load(at, aliases.scalar(address, ty, size), width)?
+            }
+            Expression::Mix(ref parts) => {
+                let operation = program[target].operation?.get();
+                let variables = parts.iter().filter(|own| matches!(own, Operand::Variable(_)));
+                let list =
+                    self.list(variables.filter_map(|&own| Some((own, program.type_of(own)?))))?;
+                let result = self.terms().add(Kind::Opaque(operation, list), width);
+                self.opaque(result)
             }
             _ => return None,
         };
@@ -182,13 +195,17 @@ pub trait Evaluator<'m> {
     /// What `function`, which has no effects, returns to `call`.
     fn application(&mut self, call: &Call, function: FunctionId) -> Option<Term> {
         let width = width_of(self.program()[call.result?].ty)?;
-        let mut list = self.terms().truth(false);
-        for &(argument, ty) in &call.arguments {
-            let argument = self.operand(argument, ty)?;
-            let longer = self.terms().add(Kind::List(list, argument), Width::BIT);
-            list = self.terms().kept(longer)?;
-        }
+        let list = self.list(call.arguments.iter().copied())?;
         Some(self.terms().add(Kind::Apply(function, list), width))
+    }
+
+    fn list(&mut self, mut operands: impl Iterator<Item = (Operand, Type)>) -> Option<Term> {
+        let empty = self.terms().truth(false);
+        operands.try_fold(empty, |list, (operand, ty)| {
+            let last = self.operand(operand, ty)?;
+            let longer = self.terms().add(Kind::List(list, last), Width::BIT);
+            self.terms().kept(longer)
+        })
     }
 }
 

@@ -18,7 +18,7 @@ use crate::{FunctionId, Storage, Width};
 pub enum Freedom {
     /// It comes from outside the program, or from memory that the path knows nothing of.
     Open,
-    /// It is a field that the program sets, though not on the path.
+    /// It is a field that the program sets, though not on the path, or is computed from floats.
     State,
     /// It is a parameter or a global at the start of the path.
     Given,
@@ -72,7 +72,7 @@ impl<'a, 'm> Journal<'a, 'm> {
         self.terms.add(Kind::Symbol(self.freedoms.len() as u32 - 1), width)
     }
 
-    fn symbol_for(&mut self, reading: Term, time: usize, freedom: Freedom) -> Term {
+    pub fn symbol_for(&mut self, reading: Term, time: usize, freedom: Freedom) -> Term {
         if let Some(&known) = self.chosen.get(&(reading, time)) {
             return known;
         }

@@ -72,6 +72,10 @@ impl<'m> Evaluator<'m> for Replay<'_, 'm> {
         Some(*value).filter(|&own| self.journal.terms.width(own) == width)
     }
 
+    fn opaque(&mut self, result: Term) -> Term {
+        self.journal.symbol_for(result, 0, Freedom::State)
+    }
+
     fn load(&mut self, address: Term, access: Access, width: Width) -> Option<Term> {
         Some(self.journal.read(address, access, access.size?, width))
     }

@@ -28,6 +28,8 @@ pub enum Kind {
     Load(Term, u32),
     /// What a function without effects would return there, for a list of arguments.
     Apply(FunctionId, Term),
+    /// The result of an operation that is not followed, such as one on floats.
+    Opaque(u32, Term),
     List(Term, Term),
     /// An address so many bytes on. It counts as null if its base is.
     Offset(Term, Term),
@@ -44,9 +46,12 @@ impl Kind {
         use Kind::*;
         let parts = match self {
             Number(_) | Nil | Object(_) | Symbol(_) | Variable(_) | Slot(_) => [None; 3],
-            Load(a, _) | Apply(_, a) | SignExtend(a) | ZeroExtend(a) | Truncate(a) => {
-                [Some(a), None, None]
-            }
+            Load(a, _)
+            | Apply(_, a)
+            | Opaque(_, a)
+            | SignExtend(a)
+            | ZeroExtend(a)
+            | Truncate(a) => [Some(a), None, None],
             List(a, b) | Offset(a, b) | Binary(_, a, b) | Compare(_, a, b) => {
                 [Some(a), Some(b), None]
             }
@@ -221,6 +226,7 @@ impl Terms {
             _ if !has_changed => term,
             Kind::Load(_, size) => self.add(Kind::Load(a, size), width),
             Kind::Apply(function, _) => self.add(Kind::Apply(function, a), width),
+            Kind::Opaque(operation, _) => self.add(Kind::Opaque(operation, a), width),
             Kind::List(..) => self.add(Kind::List(a, b), width),
             Kind::Offset(..) => self.offset(a, b),
             Kind::Binary(op, ..) => self.binary(op, a, b)?,

@@ -68,6 +68,7 @@ impl<'t> Values<'t> {
             | Kind::Slot(_)
             | Kind::Load(..)
             | Kind::Apply(..)
+            | Kind::Opaque(..)
             | Kind::List(..) => return None,
         }))
     }
