@@ -172,6 +172,16 @@ SETS = {
             without="*/*_test.cc util/test*.cc util/env_windows.cc db/db_bench.cc db/leveldbutil.cc",
         ),
     ],
+    # These have no planted bugs, since their sites have no labels.
+    "unseen": [
+        Library("tree-sitter", "0.24.7", "tree-sitter 0.24.7", ".", "src/*.c", flags="-Iinclude -Isrc", without="src/lib.c src/wasm_store.c"),
+        Library("libdeflate", "1.22", "libdeflate-sys 1.22.0", "libdeflate", "lib/*.c lib/x86/*.c"),
+        Library("libwebp", "1.3.1", "libwebp-sys 0.9.6", "vendor", "src/dec/*.c src/demux/*.c src/mux/*.c src/utils/*.c", flags="-I. -DNDEBUG"),
+        Library(
+            "brotli", "0.6", "brotli-sys 0.3.2", "brotli", "dec/*.c enc/*.c common/*.c", flags="-Iinclude -DNDEBUG", uncounted="dictionary*",
+        ),
+        Library("meshoptimizer", "0.22", "meshopt 0.4.1", "vendor/src", "*.cpp", flags="-DNDEBUG"),
+    ],
     "tuning": [
         Library(
             "bzip2", "1.0.8", "bzip2-sys 0.1.13", "bzip2-1.0.8",

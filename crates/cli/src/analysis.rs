@@ -72,7 +72,7 @@ const NULL_DEREFERENCE: Rule = Rule {
         dereference on a path that does not test it. That is undefined behaviour, and usually a crash.",
     help: "The trace leads from where the null arises to the dereference. Test the pointer before \
         it is used, or handle the failure where it arises.\n\nThe finding is a false alarm if that \
-        path cannot be taken, as when the pointer is null only where a returned status says so.",
+        path cannot be taken, as when an invariant of the program's data rules it out.",
     tags: &["correctness", "external/cwe/cwe-476"],
 };
 
@@ -84,7 +84,7 @@ const UNINITIALIZED_READ: Rule = Rule {
         then whatever the memory held, and the behaviour is undefined.",
     help: "The trace leads from the variable to its first use. Give it a value where it is \
         declared, or on every path to the use.\n\nThe finding is a false alarm if that path cannot \
-        be taken, as when the variable is left unset only where a returned status says so.",
+        be taken, as when an invariant of the program's data rules it out.",
     tags: &["correctness", "external/cwe/cwe-457"],
 };
 

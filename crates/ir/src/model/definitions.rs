@@ -3,15 +3,18 @@
 use ifds::NodeId;
 
 use super::Model;
-use crate::{Expression, ObjectId, Operand, Program, Statement, Storage, VariableId};
+use crate::{Expression, ObjectId, Operand, Program, Statement, Storage, Type, VariableId, Width};
 
 /// No source expression is worth a longer look.
 const FARTHEST: usize = 24;
+const DEEPEST: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Setters {
     None,
     One(NodeId),
+    /// One store to a slot, which some load may come before.
+    OneLate(NodeId),
     Several,
     /// Something other than a load or a store of the whole object has its address.
     Unseen,
@@ -66,13 +69,17 @@ impl Definitions {
                 let Operand::Address(object, _) = operand else { return };
                 let setters = &mut this.of_slot[object.index()];
                 match direct.take_if(|own| *own == operand) {
-                    // Only a store that every load comes after gives the slot its one value.
                     Some(_)
                         if *setters == Setters::None
-                            && (has_branched == Some(program[node].function)
-                                || !matches!(statement, Statement::Store { .. })) =>
+                            && !matches!(statement, Statement::Store { .. }) =>
                     {
                         *setters = Setters::Several
+                    }
+                    Some(_)
+                        if *setters == Setters::None
+                            && has_branched == Some(program[node].function) =>
+                    {
+                        *setters = Setters::OneLate(node)
                     }
                     Some(_) if matches!(statement, Statement::Store { .. }) => add(setters, node),
                     Some(_) => {}
@@ -119,6 +126,42 @@ impl Model {
     pub(super) fn private_slot(&self, address: Operand) -> Option<ObjectId> {
         let Operand::Address(object, _) = address else { return None };
         (self.definitions().of_slot[object.index()] != Setters::Unseen).then_some(object)
+    }
+
+    /// The number that `operand` always is once it is set, as a parameter of inlined code often is.
+    pub(super) fn fixed_number(&self, operand: Operand, depth: usize) -> Option<i64> {
+        let (program, ty) = (&self.program, self.program.type_of(operand));
+        let value = match operand {
+            Operand::Integer(number) => return Some(number),
+            Operand::Null => return Some(0),
+            _ => {
+                self.sole_value(operand).filter(|_| depth < DEEPEST && ty != Some(Type::Dynamic))?
+            }
+        };
+        let (width, inner) =
+            (ty?.width().unwrap_or(Width::FULL), |own| self.fixed_number(own, depth + 1));
+        Some(width.wrap(match *value {
+            Expression::Copy(a) if program.type_of(a).is_none_or(|own| Some(own) == ty) => {
+                inner(a)?
+            }
+            Expression::SignExtend(a, _) => inner(a)?,
+            Expression::ZeroExtend(a, from) => from.unsigned(inner(a)?) as i64,
+            Expression::Binary(op, a, b) => op.evaluate(ty?.width()?, inner(a)?, inner(b)?)?,
+            Expression::Compare(predicate, a, b) => predicate.holds(inner(a)?, inner(b)?).into(),
+            Expression::Load { address: Operand::Address(slot, _), .. } => {
+                match self.definitions().of_slot[slot.index()] {
+                    Setters::One(store) | Setters::OneLate(store)
+                        if let Statement::Store { value, ty: stored, .. } =
+                            program[store].statement
+                            && Some(stored) == ty =>
+                    {
+                        inner(value)?
+                    }
+                    _ => return None,
+                }
+            }
+            _ => return None,
+        }))
     }
 
     /// The address or the unchanging parameter that `pointer` always lies at a known distance from.

@@ -9,7 +9,7 @@ use crate::model::library::{Behaviour, Escaped, Special, Writes};
 use crate::model::points_to::known_length;
 use crate::{Call, Expression, Model, Operand, Statement, Storage, Type};
 
-/// What an access takes its bytes for. `docs/analyses.md` has the assumption behind it.
+/// What an access takes its bytes for. `docs/checkers.md` has the assumption behind it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Class {
     Field {

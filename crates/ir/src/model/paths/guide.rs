@@ -7,7 +7,7 @@ use hashbrown::HashSet;
 use ifds::{Edge, NodeId, Sink, Solution, Source, Supergraph};
 use smallvec::SmallVec;
 
-use crate::{CellProblem, FunctionId, OnCells, postorder};
+use crate::{CellProblem, FunctionId, Guard, OnCells, Statement, postorder};
 
 /// A fact, or `None` for the zero fact.
 pub type Sources<F> = SmallVec<[Option<F>; 2]>;
@@ -28,6 +28,8 @@ pub struct Junction<F> {
     /// Those that lead towards the entry come first.
     pub ways: Vec<Way<F>>,
     pub is_loop_head: bool,
+    /// The graph may have more edges into it than the one way that a run can take.
+    is_partial: bool,
     /// Hashes of the facts that hold before the node, sorted. A false match only keeps a path open.
     facts: OnceLock<Box<[u32]>>,
 }
@@ -72,16 +74,36 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
         let mut all = Vec::from_iter(own.nodes().map(|_| Junction {
             ways: Vec::new(),
             is_loop_head: false,
+            is_partial: false,
             facts: OnceLock::new(),
         }));
         let way = |edge, is_back| Way { edge, is_back, moves: OnceLock::new() };
         let mut is_passed = vec![false; all.len()];
-        for node in postorder(own.entry(), |node| graph.successors(node)).into_iter().rev() {
+        let may_go = |from: NodeId, to: NodeId| {
+            let node = &model.program[from];
+            let Statement::Branch(operand) = node.statement else { return true };
+            let Some(number) = model.fixed_number(operand, 0) else { return true };
+            let has_case = node.successors.iter().any(|own| own.1 == Guard::Equals(number));
+            node.successors.iter().any(|&(next, guard)| {
+                next == to
+                    && match guard {
+                        Guard::Equals(case) => case == number,
+                        Guard::Differs(case) => case != number,
+                        _ => !has_case,
+                    }
+            })
+        };
+        for node in postorder(own.entry(), |from| {
+            graph.successors(from).filter(move |&to| may_go(from, to))
+        })
+        .into_iter()
+        .rev()
+        {
             is_passed[place(node)] = true;
             for edge in ifds::inspect::edges(graph, node) {
                 let edge = match edge {
                     Edge::Call { .. } => continue,
-                    _ if !model.is_likely(edge) => continue,
+                    _ if !model.is_likely(edge) || !may_go(node, edge.target()) => continue,
                     Edge::BodilessCall { call, site } => Edge::CallToReturn { call, site },
                     other => other,
                 };
@@ -97,6 +119,9 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
                     way(edge, is_passed[place(edge.target())]),
                 );
             }
+        }
+        for (junction, node) in all.iter_mut().zip(own.nodes()) {
+            junction.is_partial = model.tables[function.index()].previous(node).is_none();
         }
         if let Some(entry) = own.entry() {
             let calls = model.control.callers[function.index()].iter();
@@ -133,15 +158,15 @@ impl<'s, 'p, T: CellProblem> Guide<'s, 'p, T> {
     /// What `fact` may have been at the start of `way`. Zero comes first, and the fact itself last.
     pub fn sources(
         &self,
+        junction: &Junction<T::Fact>,
         way: &Way<T::Fact>,
-        is_only_way: bool,
         fact: &T::Fact,
     ) -> Sources<T::Fact> {
         let moves = way.moves.get_or_init(|| self.moves(way.edge));
         let mut sources =
             Sources::from_iter(moves.iter().filter(|own| own.1 == *fact).map(|own| own.0.clone()));
         // The fact holds at the end of the edge, and has to come from somewhere.
-        let is_sure = is_only_way && sources.is_empty();
+        let is_sure = junction.ways.len() == 1 && !junction.is_partial && sources.is_empty();
         if is_sure
             || self.holds(way.edge.source(), fact)
                 && self.image(way.edge, Source::Fact(fact)).contains(fact)

@@ -12,8 +12,8 @@ use super::summaries::Summaries;
 use super::terms::{Kind, Marks, Term, Terms};
 use crate::model::library::{Behaviour, Nullable, Returns, Special};
 use crate::{
-    Call, Callee, Expression, FunctionId, ObjectId, Operand, Predicate, Statement, VariableId,
-    Width,
+    Call, Callee, Expression, FunctionId, ObjectId, Operand, Predicate, Requirement, Statement,
+    VariableId, Width,
 };
 
 /// What must hold for a node to be passed as the path passes it.
@@ -165,7 +165,8 @@ impl<'a, 'm> Replay<'a, 'm> {
             }
             Statement::Assign(target, ref value) => {
                 let term = self.expression(target, value).or_else(|| self.somewhere_in(value));
-                return self.set(target, term, Freedom::Open);
+                self.set(target, term, Freedom::Open);
+                return self.assume_error_is_set(target, value);
             }
             Statement::Phi(ref pairs) => return self.assign(pairs.iter().copied()),
             Statement::Return(value) => {
@@ -200,6 +201,20 @@ impl<'a, 'm> Replay<'a, 'm> {
         };
         if let Some(access) = aliases.written(node) {
             self.write(access, contents.unwrap_or(Contents::Unknown(Freedom::Open)));
+        }
+    }
+
+    /// A program reads `errno` after a failure, so a path on which that is 0 is not one to trust.
+    fn assume_error_is_set(&mut self, target: VariableId, value: &Expression) {
+        let (model, &Expression::Load { address, .. }) = (self.summaries().aliases.model, value)
+        else {
+            return;
+        };
+        let callees = model.sole_definition(address).map_or(&[][..], |node| model.callees(node));
+        if callees.iter().any(|&own| model.program[own].standard_name() == "__errno_location") {
+            let holds = self.requirement(Requirement::NotZero(Operand::Variable(target)));
+            let is_open = holds.is_some_and(|own| self.terms().as_number(own).is_none());
+            self.assume(None, holds.filter(|_| is_open));
         }
     }
 

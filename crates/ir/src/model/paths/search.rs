@@ -240,7 +240,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
 
     fn expand(&mut self, state: &State<T::Fact>) {
         let (guide, program) = (self.guide, self.rewinder.program());
-        let Junction { ways, is_loop_head, .. } = guide.junction(state.node);
+        let junction @ Junction { ways, is_loop_head, .. } = guide.junction(state.node);
         // An inner loop counts its rounds afresh in each round of the outer one.
         let outside = state
             .laps
@@ -254,7 +254,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
                 continue;
             }
             let sources = match &state.fact {
-                Some(fact) => guide.sources(way, ways.len() == 1, fact),
+                Some(fact) => guide.sources(junction, way, fact),
                 // Without a fact, the way round a call stands for those through it.
                 None if matches!(way.edge, Edge::Return { .. }) => continue,
                 None => smallvec![None],
