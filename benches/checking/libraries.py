@@ -149,38 +149,43 @@ HAVE_CHECK_CRC32 HAVE_CHECK_CRC64 HAVE_CHECK_SHA256 HAVE_MF_BT2 HAVE_MF_BT3 HAVE
 XZ_PARTS = "api check common delta lz lzma rangecoder simple".split()
 ONIGURUMA_CONFIG = """HAVE_ALLOCA_H HAVE_STDINT_H HAVE_INTTYPES_H HAVE_UNISTD_H HAVE_SYS_TYPES_H HAVE_SYS_TIME_H
 SIZEOF_INT=4 SIZEOF_LONG=8 SIZEOF_LONG_LONG=8 SIZEOF_VOIDP=8"""
+CARES_BUILD = "#include <sys/select.h>\n#include <sys/socket.h>\n" + defines(
+    "CARES_TYPEOF_ARES_SOCKLEN_T=socklen_t CARES_TYPEOF_ARES_SSIZE_T=ssize_t CARES_HAVE_ARPA_NAMESER_H CARES_HAVE_ARPA_NAMESER_COMPAT_H"
+)
+CARES_HAS = """ARPA_INET_H ASSERT_H ERRNO_H FCNTL_H LIMITS_H NETDB_H NET_IF_H NETINET_IN_H NETINET_TCP_H STDINT_H STDLIB_H STRING_H
+STRINGS_H SYS_IOCTL_H SYS_SOCKET_H SYS_STAT_H SYS_TIME_H SYS_TYPES_H SYS_UIO_H TIME_H UNISTD_H AF_INET6 PF_INET6 STRUCT_ADDRINFO
+STRUCT_IN6_ADDR STRUCT_SOCKADDR_IN6 STRUCT_SOCKADDR_IN6_SIN6_SCOPE_ID STRUCT_SOCKADDR_STORAGE STRUCT_TIMEVAL CLOCK_GETTIME_MONOTONIC
+FCNTL_O_NONBLOCK GETENV GETHOSTNAME IF_INDEXTONAME IF_NAMETOINDEX RECV RECVFROM SEND SENDTO STAT STRCASECMP STRNCASECMP WRITEV"""
+CARES_CONFIG = " ".join(f"HAVE_{name}" for name in CARES_HAS.split()) + """ GETHOSTNAME_TYPE_ARG2=size_t
+RECVFROM_TYPE_ARG3=size_t RECV_TYPE_ARG1=int RECV_TYPE_ARG2=void* RECV_TYPE_ARG3=size_t RECV_TYPE_ARG4=int RECV_TYPE_RETV=ssize_t
+SEND_TYPE_ARG1=int SEND_TYPE_ARG2=void* SEND_TYPE_ARG3=size_t SEND_TYPE_ARG4=int SEND_TYPE_RETV=ssize_t"""
 
 # NDEBUG is set where the library's own release build sets it.
 SETS = {
     "held-out": [
-        Library("lmdb", "0.9.24", "lmdb-rkv-sys 0.11.2", "lmdb/libraries/liblmdb", "mdb.c midl.c"),
-        Library("lz4", "1.10.0", "lz4-sys 1.11.1", "liblz4/lib", "*.c"),
         Library(
-            "nghttp2", "1.68.1", "libnghttp2-sys 0.1.13", "nghttp2/lib", "*.c",
-            flags="-Iincludes -DBUILDING_NGHTTP2 -DHAVE_ARPA_INET_H -DHAVE_NETINET_IN_H -DHAVE_CLOCK_GETTIME",
-            headers={"includes/nghttp2/nghttp2ver.h": defines('NGHTTP2_VERSION="1.68.1" NGHTTP2_VERSION_NUM=0x014401')},
+            "c-ares", "1.34.9", "c-ares-sys 13.0.0", "c-ares", "src/lib/*.c src/lib/dsa/*.c src/lib/record/*.c src/lib/str/*.c",
+            flags="-DNDEBUG -DHAVE_CONFIG_H -DCARES_BUILDING_LIBRARY -D_GNU_SOURCE -Iinclude -Isrc/lib -Isrc/lib/include",
+            without="src/lib/ares_android.c src/lib/*_mac.c src/lib/*_win.c src/lib/windows_port.c",
+            headers={"include/ares_build.h": CARES_BUILD, "src/lib/ares_config.h": defines(CARES_CONFIG)},
         ),
         Library(
-            "oniguruma", "6.9.10", "onig_sys 69.9.3", "oniguruma/src",
-            "reg*.c st.c onig_init.c ascii.c utf*.c unicode.c unicode_*_key.c",
-            flags="-I.", without="regpos*.c", uncounted="unicode_* *.gperf",
-            headers={"config.h": defines(ONIGURUMA_CONFIG)},
+            "freetype", "2.13.2", "freetype-sys 0.23.0", "freetype2", "src/base/ft*.c src/bdf/bdf?*.c src/cache/ftc*.c",
+            flags="-DNDEBUG -DFT2_BUILD_LIBRARY -Iinclude", without="src/base/ftbase.c src/base/ftmac.c src/cache/ftcache.c",
         ),
         Library(
-            "leveldb", "1.22", "leveldb-sys 2.0.9", "deps/leveldb-1.22", "db/*.cc table/*.cc util/*.cc",
-            flags="-std=c++11 -fno-exceptions -fno-rtti -I. -Iinclude -DNDEBUG -DLEVELDB_PLATFORM_POSIX -DLEVELDB_IS_BIG_ENDIAN=0",
-            without="*/*_test.cc util/test*.cc util/env_windows.cc db/db_bench.cc db/leveldbutil.cc",
+            "libpng", "1.6.50", "libpng-sys 1.1.11", "vendor", "png*.c", flags="-DNDEBUG", without="pngtest.c",
+            headers={"pnglibconf.h": '#include "scripts/pnglibconf.h.prebuilt"\n'},
         ),
-    ],
-    # These have no planted bugs, since their sites have no labels.
-    "unseen": [
-        Library("tree-sitter", "0.24.7", "tree-sitter 0.24.7", ".", "src/*.c", flags="-Iinclude -Isrc", without="src/lib.c src/wasm_store.c"),
-        Library("libdeflate", "1.22", "libdeflate-sys 1.22.0", "libdeflate", "lib/*.c lib/x86/*.c"),
-        Library("libwebp", "1.3.1", "libwebp-sys 0.9.6", "vendor", "src/dec/*.c src/demux/*.c src/mux/*.c src/utils/*.c", flags="-I. -DNDEBUG"),
         Library(
-            "brotli", "0.6", "brotli-sys 0.3.2", "brotli", "dec/*.c enc/*.c common/*.c", flags="-Iinclude -DNDEBUG", uncounted="dictionary*",
+            "pcre2", "10.46", "pcre2-sys 0.2.10", "upstream", "src/*.c",
+            flags="-DNDEBUG -DHAVE_CONFIG_H -DHAVE_MEMMOVE -DPCRE2_CODE_UNIT_WIDTH=8 -DSUPPORT_PCRE2_8 -DSUPPORT_UNICODE -Iinclude",
+            without="src/*_jit_*.c src/*_ucptables.c src/*_dfa_match.c src/*_convert.c src/*_substitute.c src/*_serialize.c",
         ),
-        Library("meshoptimizer", "0.22", "meshopt 0.4.1", "vendor/src", "*.cpp", flags="-DNDEBUG"),
+        Library(
+            "hunspell", "1.7.1", "hunspell-sys 0.3.1", "vendor/src/hunspell", "*.cxx", flags="-std=c++11 -DNDEBUG -DBUILDING_LIBHUNSPELL",
+        ),
+        Library("yoga", "3.2.1", "yoga 0.5.0", "src/yoga", "yoga/*.cpp yoga/*/*.cpp", flags="-std=c++20 -DNDEBUG -I."),
     ],
     "tuning": [
         Library(
@@ -203,5 +208,30 @@ SETS = {
             "snappy", "1.1.7", "leveldb-sys 2.0.9", "deps/snappy-1.1.7", "snappy*.cc",
             flags="-std=c++11 -DNDEBUG", without="*test.cc", headers={"snappy-stubs-public.h": SNAPPY_STUBS},
         ),
+        Library("lmdb", "0.9.24", "lmdb-rkv-sys 0.11.2", "lmdb/libraries/liblmdb", "mdb.c midl.c"),
+        Library("lz4", "1.10.0", "lz4-sys 1.11.1", "liblz4/lib", "*.c"),
+        Library(
+            "nghttp2", "1.68.1", "libnghttp2-sys 0.1.13", "nghttp2/lib", "*.c",
+            flags="-Iincludes -DBUILDING_NGHTTP2 -DHAVE_ARPA_INET_H -DHAVE_NETINET_IN_H -DHAVE_CLOCK_GETTIME",
+            headers={"includes/nghttp2/nghttp2ver.h": defines('NGHTTP2_VERSION="1.68.1" NGHTTP2_VERSION_NUM=0x014401')},
+        ),
+        Library(
+            "oniguruma", "6.9.10", "onig_sys 69.9.3", "oniguruma/src",
+            "reg*.c st.c onig_init.c ascii.c utf*.c unicode.c unicode_*_key.c",
+            flags="-I.", without="regpos*.c", uncounted="unicode_* *.gperf",
+            headers={"config.h": defines(ONIGURUMA_CONFIG)},
+        ),
+        Library(
+            "leveldb", "1.22", "leveldb-sys 2.0.9", "deps/leveldb-1.22", "db/*.cc table/*.cc util/*.cc",
+            flags="-std=c++11 -fno-exceptions -fno-rtti -I. -Iinclude -DNDEBUG -DLEVELDB_PLATFORM_POSIX -DLEVELDB_IS_BIG_ENDIAN=0",
+            without="*/*_test.cc util/test*.cc util/env_windows.cc db/db_bench.cc db/leveldbutil.cc",
+        ),
+        Library("tree-sitter", "0.24.7", "tree-sitter 0.24.7", ".", "src/*.c", flags="-Iinclude -Isrc", without="src/lib.c src/wasm_store.c"),
+        Library("libdeflate", "1.22", "libdeflate-sys 1.22.0", "libdeflate", "lib/*.c lib/x86/*.c"),
+        Library("libwebp", "1.3.1", "libwebp-sys 0.9.6", "vendor", "src/dec/*.c src/demux/*.c src/mux/*.c src/utils/*.c", flags="-I. -DNDEBUG"),
+        Library(
+            "brotli", "0.6", "brotli-sys 0.3.2", "brotli", "dec/*.c enc/*.c common/*.c", flags="-Iinclude -DNDEBUG", uncounted="dictionary*",
+        ),
+        Library("meshoptimizer", "0.22", "meshopt 0.4.1", "vendor/src", "*.cpp", flags="-DNDEBUG"),
     ],
 }

@@ -11,11 +11,13 @@ from checking.sites import FIRST_VALUE, NULL_TEST
 from checking.store import remembered, table
 
 SEED = 1
-# How many bugs of each kind, within one function (False) and across functions (True). Few first values are needed
-# across functions: most only quieten a compiler, and the held-out quota takes every function that has a real one.
-QUOTAS = {
-    "held-out": {(NULL_TEST, False): 14, (NULL_TEST, True): 20, (FIRST_VALUE, False): 12, (FIRST_VALUE, True): 6},
-    "tuning": {(NULL_TEST, False): 4, (NULL_TEST, True): 16, (FIRST_VALUE, False): 12, (FIRST_VALUE, True): 8},
+# Each kind of bug, within one function (False) and across functions (True).
+GROUPS = [(NULL_TEST, False), (NULL_TEST, True), (FIRST_VALUE, False), (FIRST_VALUE, True)]
+# The draws of each set: the libraries that share one, and how many bugs of each group it takes. A library in no draw
+# has no labelled sites. Few first values are needed across functions, since most only quieten a compiler.
+DRAWS = {
+    "held-out": {"c-ares freetype libpng pcre2 hunspell yoga": (6, 24, 15, 5)},
+    "tuning": {"bzip2 zlib lua expat xz snappy": (4, 16, 12, 8), "lmdb lz4 nghttp2 oniguruma leveldb": (14, 20, 12, 6)},
 }
 
 
@@ -24,12 +26,17 @@ def candidates(library):
 
 
 def drawn(name):
-    """The libraries take turns. Each offers its sites in the order of a hash, so that excluding one moves no other."""
     excluded = {(library, file, int(line), variable) for library, file, line, variable, _ in table(f"no-bugs-{name}.tsv")}
+    by_name = {library.name: library for library in SETS[name]}
+    return [site for names, quotas in DRAWS[name].items() for site in draw([by_name[each] for each in names.split()], quotas, excluded)]
+
+
+def draw(libraries, quotas, excluded):
+    """The libraries take turns. Each offers its sites in the order of a hash, so that excluding one moves no other."""
     chosen = []
-    for group, quota in QUOTAS[name].items():
+    for group, quota in zip(GROUPS, quotas):
         queues = []
-        for library in SETS[name]:
+        for library in libraries:
             by_function = {}
             for site in sorted(candidates(library), key=lambda site: digest(SEED, *site[:4])):
                 if (site.kind, site.across) == group and site[:4] not in excluded:

@@ -106,7 +106,7 @@ def planted(libraries, ifds, baseline, options):
                 f"\t`{site.variable}` in {site.function.name}\t{os.path.relpath(directory / module_of(site.file))}"
             )
     header("Deleted", "Planted", "Found", "With confidence", f"Found at {BASELINE}", "By `clang --analyze`")
-    for kind, across in planting.QUOTAS[options.set]:
+    for kind, across in planting.GROUPS:
         if group := [outcome for site, outcome in outcomes.items() if (site.kind, site.across) == (kind, across)]:
             row(f"A {kind}, {'across functions' if across else 'within a function'}", *shown(sums(group)))
     if outcomes:
