@@ -124,6 +124,12 @@ impl Runtime {
     pub fn contains(&self, function: FunctionId) -> bool {
         function >= self.start
     }
+
+    /// Whether `function` stands for code that is not seen, such as a library's client.
+    pub fn is_outside(&self, function: FunctionId) -> bool {
+        [self.callbacks, self.outside].contains(&function)
+            || self.is_library && function == self.start
+    }
 }
 
 /// A lost `argv` would lose all the pointers that it meets.

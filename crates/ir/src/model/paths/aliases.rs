@@ -111,6 +111,12 @@ impl<'m> Aliases<'m> {
         Access { pointer, size: Some(size), class }
     }
 
+    /// Whether `pointer` names a local that only the program's own statements can change.
+    pub fn is_hidden_local(&self, pointer: Operand) -> bool {
+        matches!(pointer, Operand::Address(object, _)
+            if self.model.program[object].storage == Storage::Stack && !self.model.points_to.is_escaped(object))
+    }
+
     /// A copy or a fill.
     pub fn bytes(&self, pointer: Operand, length: Operand) -> Access {
         Access { pointer, size: known_length(length), class: Class::Bytes }

@@ -76,12 +76,12 @@ impl<'a> Bearing<'a> {
         }
     }
 
-    /// `on_state` has the steps whose conditions depend on state.
+    /// `on_state` has the steps whose conditions depend on state, among them the `unfollowed` ones.
     ///
     /// One branch on the program's state counts as free. But where one lets the fault come about and
     /// another one follows or leads to its use, the two often go together. And lists that are never
     /// empty, or kinds that are all listed, need only one.
-    pub fn reliance(&self, on_state: &HashSet<usize>) -> Reliance {
+    pub fn reliance(&self, on_state: &HashSet<usize>, unfollowed: &HashSet<usize>) -> Reliance {
         let (path, origin) = (self.path, self.origin);
         let branches = |steps: std::ops::Range<usize>| steps.filter(|&index| self.is_branch(index));
         let is_failure = matches!(path[origin].edge, Edge::CallToReturn { .. });
@@ -100,14 +100,16 @@ impl<'a> Bearing<'a> {
             self.model.program[step.edge.source()].successors[step.way].1 == Guard::Always
         };
         let is_unusual = deciding.iter().any(|&index| {
-            takes_no_case(&path[index]) || index >= origin && self.otherwise(index).repeats
+            unfollowed.contains(&index)
+                || takes_no_case(&path[index])
+                || index >= origin && self.otherwise(index).repeats
         });
-        // A caller often makes sure beforehand that its callee will not fail.
+
         let is_returned = path[origin..]
             .iter()
             .any(|step| matches!(step.edge, Edge::Return { .. }) && step.phase == Phase::Carrying);
-        let guards = branches(if is_returned { 0 } else { origin }..path.len())
-            .filter(|own| on_state.contains(own) && !deciding.contains(own));
+        let guards =
+            branches(0..path.len()).filter(|own| on_state.contains(own) && !deciding.contains(own));
         let guards = Vec::from_iter(guards.filter(|&index| self.otherwise(index).leaves));
         if is_unusual || deciding.len() + guards.len() > 1 {
             Reliance::Suspect([deciding, guards].concat())

@@ -91,7 +91,9 @@ pub trait Evaluator<'m> {
             {
                 self.slot(slot, width)?
             }
-            Expression::Load { address, size, is_volatile: false } => {
+            Expression::Load { address, size, is_volatile }
+                if !is_volatile || self.summaries().aliases.is_hidden_local(address) =>
+            {
                 let (at, aliases) = (self.value(address)?, &self.summaries().aliases);
                 self.load(at, aliases.scalar(address, ty, size), width)?
             }

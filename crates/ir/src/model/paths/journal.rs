@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::aliases::{Access, Class};
 use super::evaluate::{Overlap, first_contents, lasting_contents, overlap};
 use super::summaries::{Doubt, Summaries};
-use super::terms::{Kind, Term, Terms};
+use super::terms::{Bytes, Kind, Term, Terms};
 use crate::{FunctionId, Storage, Width};
 
 /// Why a replay was free to choose a value.
@@ -20,10 +20,14 @@ pub enum Freedom {
     Open,
     /// It is a field that the program sets, though not on the path, or is computed from floats.
     State,
+    /// It is a field that the program never sets by its name, so most likely its client does.
+    Setting,
     /// It is a parameter or a global at the start of the path.
     Given,
     /// It comes from a callee that was passed over.
     Passed(NodeId),
+    /// The path determines it, in a way that the replay does not follow.
+    Unfollowed,
     /// It was never set.
     Unset,
 }
@@ -59,12 +63,14 @@ pub struct Journal<'a, 'm> {
     pub is_from_start: bool,
     /// The symbol for each load or call, after so many entries.
     chosen: HashMap<(Term, usize), Term>,
+    /// For the symbol of a load: its address, and how many entries came before it.
+    loaded: HashMap<Term, (Term, usize)>,
 }
 
 impl<'a, 'm> Journal<'a, 'm> {
     pub fn new(summaries: &'m Summaries<'m>, terms: &'a mut Terms, is_from_start: bool) -> Self {
-        let (entries, freedoms, chosen) = Default::default();
-        Self { summaries, terms, entries, freedoms, is_from_start, chosen }
+        let (entries, freedoms, chosen, loaded) = Default::default();
+        Self { summaries, terms, entries, freedoms, is_from_start, chosen, loaded }
     }
 
     pub fn symbol(&mut self, width: Width, freedom: Freedom) -> Term {
@@ -83,7 +89,8 @@ impl<'a, 'm> Journal<'a, 'm> {
 
     pub fn read(&mut self, mut address: Term, access: Access, size: u32, width: Width) -> Term {
         let (summaries, model) = (self.summaries, self.summaries.aliases.model);
-        for time in (0..self.entries.len()).rev() {
+        let mut times = 0..self.entries.len();
+        while let Some(time) = times.next_back() {
             let freedom = match self.entries[time] {
                 Entry::Write { address: to, access: written, contents } => {
                     match (overlap(self.terms, (address, size), (to, written.size)), contents) {
@@ -97,9 +104,16 @@ impl<'a, 'm> Journal<'a, 'm> {
                         }
                         (Overlap::None | Overlap::Unknown, _) => continue,
                         (Overlap::Inside(0), Contents::Value(value))
-                            if self.terms.width(value) == width =>
+                            if self.terms.width(value) == width && written.size == Some(size) =>
                         {
                             return value;
+                        }
+                        (Overlap::Inside(skip), Contents::Value(whole)) => {
+                            let Some(&(from, then)) = self.loaded.get(&whole) else {
+                                return self.slice(whole, Bytes::new(skip, size), width);
+                            };
+                            (address, times) = (self.terms.offset_by(from, skip), 0..then);
+                            continue;
                         }
                         (Overlap::Inside(skip), Contents::CopyOf(from)) => {
                             address = self.terms.offset_by(from, skip);
@@ -112,7 +126,7 @@ impl<'a, 'm> Journal<'a, 'm> {
                             return self.filled(width, byte);
                         }
                         (_, Contents::Unknown(freedom)) => freedom,
-                        _ => Freedom::Open,
+                        _ => Freedom::Unfollowed,
                     }
                 }
                 Entry::Call { node, ref handed } => {
@@ -133,15 +147,13 @@ impl<'a, 'm> Journal<'a, 'm> {
                     Freedom::Passed(node)
                 }
             };
-            let load = self.terms.add(Kind::Load(address, size), width);
-            return self.symbol_for(load, time + 1, freedom);
+            return self.load(address, size, width, time + 1, freedom);
         }
         let is_static = self.storage(address) == Some(Storage::Static);
         let known = match is_static && self.is_from_start {
             true => first_contents(&model.program, self.terms, address, size, width),
             false => lasting_contents(summaries, self.terms, address, size, width),
         };
-        let load = self.terms.add(Kind::Load(address, size), width);
         let freedom = match access.class {
             _ if is_static => Freedom::Given,
             Class::Field { .. } | Class::Member { .. }
@@ -149,9 +161,37 @@ impl<'a, 'm> Journal<'a, 'm> {
             {
                 Freedom::State
             }
+            Class::Field { .. } | Class::Member { .. } => Freedom::Setting,
             _ => Freedom::Open,
         };
-        known.unwrap_or_else(|| self.symbol_for(load, 0, freedom))
+        known.unwrap_or_else(|| self.load(address, size, width, 0, freedom))
+    }
+
+    fn load(
+        &mut self,
+        address: Term,
+        size: u32,
+        width: Width,
+        time: usize,
+        freedom: Freedom,
+    ) -> Term {
+        let load = self.terms.add(Kind::Load(address, size), width);
+        let symbol = self.symbol_for(load, time, freedom);
+        self.loaded.insert(symbol, (address, time));
+        symbol
+    }
+
+    /// The bytes of a symbol are as free as it is.
+    fn slice(&mut self, whole: Term, bytes: Option<Bytes>, width: Width) -> Term {
+        let freedom = match self.terms.kind(whole) {
+            Kind::Symbol(own) => self.freedoms[own as usize],
+            _ => Freedom::Unfollowed,
+        };
+        match bytes.map(|bytes| self.terms.slice(whole, bytes, width)) {
+            Some(part) if self.terms.as_number(part).is_some() => part,
+            Some(part) => self.symbol_for(part, 0, freedom),
+            None => self.symbol(width, freedom),
+        }
     }
 
     fn filled(&mut self, width: Width, byte: u8) -> Term {

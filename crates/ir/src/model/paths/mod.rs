@@ -187,11 +187,10 @@ impl Model {
         None
     }
 
-    /// Whether all the calls of `function` are the program's own, or it is the `main` of a program.
-    fn knows_callers(&self, function: FunctionId) -> bool {
-        let (runtime, callers) = (&self.runtime, &self.control.callers[function.index()]);
-        let is_known =
-            |own: FunctionId| !runtime.contains(own) || own == runtime.start && !runtime.is_library;
-        !callers.is_empty() && callers.iter().all(|&call| is_known(self.program[call].function))
+    /// Whether the program itself calls `function` from another, or it is the `main` of a program.
+    fn has_own_callers(&self, function: FunctionId) -> bool {
+        let callers =
+            self.control.callers[function.index()].iter().map(|&call| self.program[call].function);
+        callers.into_iter().any(|own| own != function && !self.runtime.is_outside(own))
     }
 }

@@ -165,7 +165,8 @@ impl<'a, 'm> Replay<'a, 'm> {
             }
             Statement::Assign(target, ref value) => {
                 let term = self.expression(target, value).or_else(|| self.somewhere_in(value));
-                self.set(target, term, Freedom::Open);
+                let is_input = matches!(value, Expression::Load { is_volatile: true, .. });
+                self.set(target, term, if is_input { Freedom::Open } else { Freedom::Unfollowed });
                 return self.assume_error_is_set(target, value);
             }
             Statement::Phi(ref pairs) => return self.assign(pairs.iter().copied()),

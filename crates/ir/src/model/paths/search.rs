@@ -235,7 +235,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
         let asks = state.callers < MOST_CALLERS
             && self.rewinder.mentions(&state.query, Marks::ALL, is_from_callers);
         let has_callers = !model.control.callers[function.index()].is_empty();
-        !(has_callers && program.is_library(function) || asks && model.knows_callers(function))
+        !(has_callers && program.is_library(function) || asks && model.has_own_callers(function))
     }
 
     fn expand(&mut self, state: &State<T::Fact>) {

@@ -1,6 +1,6 @@
 //! Builds operations on terms, each in its simplest form.
 
-use super::terms::{Kind, Term, Terms};
+use super::terms::{Bytes, Kind, Term, Terms};
 use crate::BinaryOp::{self, Add, And, Multiply, Or, Subtract, Xor};
 use crate::Predicate::{self, *};
 use crate::Width;
@@ -273,6 +273,17 @@ impl Terms {
                 }
             }
             None => self.add(Kind::Choice(test, yes, no), self.width(yes)),
+        }
+    }
+
+    /// The order of bytes is not known, so of a number it knows only those that are all alike.
+    pub fn slice(&mut self, whole: Term, bytes: Bytes, width: Width) -> Term {
+        match self.kind(whole) {
+            Kind::Number(value @ (0 | -1)) => self.number(width, value),
+            Kind::Slice(outer, Bytes { skip, .. }) => {
+                self.add(Kind::Slice(outer, Bytes { skip: skip + bytes.skip, ..bytes }), width)
+            }
+            _ => self.add(Kind::Slice(whole, bytes), width),
         }
     }
 

@@ -31,6 +31,8 @@ pub enum Kind {
     /// The result of an operation that is not followed, such as one on floats.
     Opaque(u32, Term),
     List(Term, Term),
+    /// So many bytes of a value as it lies in memory, from this one on.
+    Slice(Term, Bytes),
     /// An address so many bytes on. It counts as null if its base is.
     Offset(Term, Term),
     Binary(BinaryOp, Term, Term),
@@ -41,6 +43,18 @@ pub enum Kind {
     Choice(Term, Term, Term),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Bytes {
+    pub skip: u16,
+    pub size: u16,
+}
+
+impl Bytes {
+    pub fn new(skip: i64, size: u32) -> Option<Self> {
+        Some(Self { skip: skip.try_into().ok()?, size: size.try_into().ok()? })
+    }
+}
+
 impl Kind {
     pub fn parts(self) -> impl Iterator<Item = Term> {
         use Kind::*;
@@ -49,6 +63,7 @@ impl Kind {
             Load(a, _)
             | Apply(_, a)
             | Opaque(_, a)
+            | Slice(a, _)
             | SignExtend(a)
             | ZeroExtend(a)
             | Truncate(a) => [Some(a), None, None],
@@ -228,6 +243,7 @@ impl Terms {
             Kind::Apply(function, _) => self.add(Kind::Apply(function, a), width),
             Kind::Opaque(operation, _) => self.add(Kind::Opaque(operation, a), width),
             Kind::List(..) => self.add(Kind::List(a, b), width),
+            Kind::Slice(_, bytes) => self.slice(a, bytes, width),
             Kind::Offset(..) => self.offset(a, b),
             Kind::Binary(op, ..) => self.binary(op, a, b)?,
             Kind::Compare(predicate, ..) => self.compare(predicate, a, b),

@@ -69,6 +69,7 @@ impl<'t> Values<'t> {
             | Kind::Load(..)
             | Kind::Apply(..)
             | Kind::Opaque(..)
+            | Kind::Slice(..)
             | Kind::List(..) => return None,
         }))
     }

@@ -71,7 +71,7 @@ pub fn judge<'m>(
         core.iter().all(|own| own.node.is_none() || judge.bearing.matters(own.step))
     };
     let nodes = |core: &Vec<Condition>| judge.untracked(core.iter().filter_map(|own| own.node));
-    let reliance = judge.bearing.reliance(&judge.steps_on_state());
+    let reliance = judge.reliance();
     let suspects = if let Reliance::Suspect(steps) = &reliance { &steps[..] } else { &[] };
     let more = (cores.iter().filter(matters).find_map(nodes))
         .or_else(|| judge.untracked(judge.informed_calls(value)))
@@ -170,11 +170,7 @@ impl Judge<'_, '_> {
 
     /// The branches on what the callers of the path's first function decide.
     fn left_to_callers(&self) -> Vec<NodeId> {
-        let model = self.model;
-        let has_callers = self
-            .path
-            .first()
-            .is_some_and(|step| model.knows_callers(model.program[step.edge.source()].function));
+        let has_callers = self.starts_below_callers();
         let given = self.replay.conditions.iter().filter(|own| {
             has_callers && self.freedoms(own.holds).all(|freedom| freedom == Freedom::Given)
         });
@@ -182,6 +178,40 @@ impl Judge<'_, '_> {
             .filter(|own| self.bearing.is_branch(own.step) && self.bearing.matters(own.step))
             .filter_map(|own| own.node)
             .collect()
+    }
+
+    fn steps_on(&self, is_chosen: impl Fn(Freedom) -> bool) -> HashSet<usize> {
+        let conditions = self.replay.conditions.iter();
+        conditions
+            .filter(|own| self.freedoms(own.holds).any(&is_chosen))
+            .map(|own| own.step)
+            .collect()
+    }
+
+    fn reliance(&self) -> Reliance {
+        let (on_state, unfollowed) =
+            (self.steps_on_state(), self.steps_on(|own| own == Freedom::Unfollowed));
+        let reliance = self.bearing.reliance(&on_state, &unfollowed);
+        if matches!(reliance, Reliance::Suspect(_)) {
+            return reliance;
+        }
+        // Alone these are free, but an invariant may tie them to the state.
+        let is_below_callers = self.starts_below_callers();
+        let tied = self
+            .steps_on(|own| own == Freedom::Setting || own == Freedom::Given && is_below_callers);
+        match self.bearing.reliance(&(&on_state | &tied), &unfollowed) {
+            Reliance::Suspect(steps) if steps.iter().any(|own| on_state.contains(own)) => {
+                Reliance::Suspect(steps)
+            }
+            _ => reliance,
+        }
+    }
+
+    fn starts_below_callers(&self) -> bool {
+        let model = self.model;
+        self.path
+            .first()
+            .is_some_and(|step| model.has_own_callers(model.program[step.edge.source()].function))
     }
 
     fn steps_on_state(&self) -> HashSet<usize> {
@@ -192,28 +222,44 @@ impl Judge<'_, '_> {
                 if terms.width(result) == Width::FULL && terms.as_number(null) == Some(0));
             self.freedoms(condition.holds).any(|freedom| match freedom {
                 Freedom::Passed(_) => !is_failure,
-                freedom => freedom == Freedom::State,
+                freedom => matches!(freedom, Freedom::State | Freedom::Unfollowed),
             })
         };
         self.replay.conditions.iter().filter(is_on_state).map(|own| own.step).collect()
     }
 
     /// Whether the path needs a pointer to be one callee of several, or unknown code to call the
-    /// program in some order. Nor does a replay tell two activations of one function apart.
+    /// program in some order, or otherwise than the program does itself. Nor does a replay tell two activations of one function apart.
     fn is_guessed(&self) -> bool {
         let (program, runtime) = (&self.model.program, &self.model.runtime);
+        let is_outside = |function| runtime.is_outside(function);
+        // A test for null says that some client may pass one.
+        let is_from_test = self
+            .path
+            .iter()
+            .enumerate()
+            .any(|(index, step)| step.is_origin && self.bearing.is_branch(index));
         let mut active =
             Vec::from_iter(self.path.first().map(|step| program[step.edge.source()].function));
         !self.replay.guessed_calls.is_empty()
             || self.path.iter().any(|step| {
                 let function = program[step.edge.target()].function;
-                let is_outside = [runtime.callbacks, runtime.outside].contains(&function)
-                    || runtime.is_library && function == runtime.start;
+
                 step.is_guess
                     || match step.edge {
-                        Edge::Call { .. } => (active.contains(&function), active.push(function)).0,
+                        Edge::Call { call, .. } => {
+                            let is_again = active.contains(&function);
+                            active.push(function);
+                            is_again
+                                || step.phase == Phase::Before
+                                    && !is_from_test
+                                    && is_outside(program[call].function)
+                                    && self.model.has_own_callers(function)
+                        }
                         Edge::Return { .. } => {
-                            active.pop().is_some() && is_outside && step.phase != Phase::Before
+                            active.pop().is_some()
+                                && is_outside(function)
+                                && step.phase != Phase::Before
                         }
                         _ => false,
                     }

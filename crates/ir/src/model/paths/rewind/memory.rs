@@ -3,10 +3,10 @@
 use ifds::NodeId;
 use smallvec::{SmallVec, smallvec};
 
-use crate::model::paths::aliases::Access;
+use crate::model::paths::aliases::{Access, Class};
 use crate::model::paths::evaluate::{Evaluator, Overlap, lasting_contents, overlap};
 use crate::model::paths::summaries::Doubt;
-use crate::model::paths::terms::{Kind, Marks, Term};
+use crate::model::paths::terms::{Bytes, Kind, Marks, Term};
 use crate::{Operand, Predicate, Statement};
 
 use super::{Queries, Query, Reading, Rewinder};
@@ -35,6 +35,23 @@ impl Rewinder<'_> {
             }
             _ => access,
         }
+    }
+
+    /// Some bytes of a load, as a load of just those. So a small struct is seen through the number
+    /// that it is passed as.
+    pub(super) fn narrowed(&mut self, slice: Term) -> Option<Term> {
+        let Kind::Slice(whole, bytes) = self.terms.kind(slice) else { return None };
+        let (Kind::Load(start, _), &Reading::Load(access)) =
+            (self.terms.kind(whole), self.readings.get(&whole)?)
+        else {
+            return None;
+        };
+        let address = self.terms.offset_by(start, bytes.skip.into());
+        let part = self.terms.add(Kind::Load(address, bytes.size.into()), self.terms.width(slice));
+        self.readings
+            .entry(part)
+            .or_insert(Reading::Load(Access { class: Class::Bytes, ..access }));
+        Some(part)
     }
 
     /// Whether `written` may change the value of `term` itself, and not only that of a part.
@@ -142,8 +159,10 @@ impl Rewinder<'_> {
             return None;
         };
         match self.program()[node].statement {
-            Statement::Store { value, ty, size, is_volatile: false, .. } if size == wanted => {
-                self.operand(value, ty)
+            Statement::Store { value, ty, size, .. } if size == wanted => self.operand(value, ty),
+            Statement::Store { value, ty, .. } => {
+                let whole = self.operand(value, ty)?;
+                Some(self.terms.slice(whole, Bytes::new(skip, wanted)?, width))
             }
             Statement::SetMemory { byte: Operand::Integer(byte), .. } => {
                 Some(self.terms.number(width, i64::from_le_bytes([byte as u8; 8])))

@@ -172,7 +172,9 @@ impl<'m> Rewinder<'m> {
 
     /// `new`, which is `old` with other parts. A load from a constant is its contents.
     fn moved(&mut self, old: Term, new: Term) -> Term {
-        let Some(&reading) = self.readings.get(&old) else { return new };
+        let Some(&reading) = self.readings.get(&old) else {
+            return self.narrowed(new).unwrap_or(new);
+        };
         self.readings.entry(new).or_insert(reading);
         let (Kind::Load(address, size), width) = (self.terms.kind(new), self.terms.width(new))
         else {
