@@ -108,6 +108,8 @@ pub enum Requirement {
     Unset(Operand),
     /// The number is not 0.
     NotZero(Operand),
+    /// The fact's data is in the value, or in the memory that it leads to.
+    Carries(Operand),
 }
 
 impl Requirement {

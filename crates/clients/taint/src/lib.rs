@@ -8,7 +8,8 @@ mod sites;
 
 use ifds::{Edge, NodeId, Sink, Solution, Source};
 use ifds_ir::{
-    CellId, CellProblem, Checker, Expression, Finding, Model, Note, OnCells, Operand, Statement,
+    CellId, CellProblem, Checker, Expression, Finding, Model, Note, OnCells, Operand, Requirement,
+    Statement,
 };
 
 pub use crate::config::{Config, ConfigError};
@@ -133,7 +134,10 @@ impl Checker for Taint<'_> {
                     .as_ref()
                     .map_or("tainted data".into(), |name| format!("tainted data in `{name}`"));
                 let message = format!("{what} reaches `{}`", model.program()[callee].plain_name());
-                Some(Finding::new(node, cell, name.unwrap_or_else(|| model.label(cell)), message))
+                let mut finding =
+                    Finding::new(node, cell, name.unwrap_or_else(|| model.label(cell)), message);
+                finding.requirements.push(Requirement::Carries(argument));
+                Some(finding)
             },
         );
         findings.collect()
@@ -157,7 +161,7 @@ impl Checker for Taint<'_> {
                 edge.source(),
                 format!(
                     "`{}` gives tainted data",
-                    program[*self.model.likely_callees(edge.source()).first()?].plain_name()
+                    program[*self.sites.source_callees.get(&edge.source())?].plain_name()
                 ),
             ),
         };

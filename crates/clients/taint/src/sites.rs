@@ -21,6 +21,8 @@ pub struct CheckedArgument {
 pub struct Sites {
     /// The cells that each call taints, the parameters that each entry does, and the globals that the start does.
     pub sources: HashMap<NodeId, Vec<CellId>>,
+    /// By call: one of its callees that is a source.
+    pub source_callees: HashMap<NodeId, FunctionId>,
     pub sinks: Vec<CheckedArgument>,
     /// By function.
     pub is_sanitizer: Vec<bool>,
@@ -88,6 +90,9 @@ impl Sites {
         // A lost pointer may also point to what is kept apart from lost memory.
         if cells.contains(&model.lost()) {
             cells.extend(model.escaped(model.program()[node].function));
+        }
+        if !cells.is_empty() {
+            self.source_callees.entry(node).or_insert(callee);
         }
         self.sources.entry(node).or_default().extend(cells);
     }

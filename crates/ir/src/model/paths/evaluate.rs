@@ -190,7 +190,7 @@ pub trait Evaluator<'m> {
                 let is_zero = self.terms().is_zero(number);
                 Some(self.terms().not(is_zero))
             }
-            Requirement::Unset(_) => None,
+            Requirement::Unset(_) | Requirement::Carries(_) => None,
         }
     }
 

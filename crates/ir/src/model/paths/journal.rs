@@ -181,6 +181,13 @@ impl<'a, 'm> Journal<'a, 'm> {
         symbol
     }
 
+    /// `pointer`, the one through which it was loaded, and so on.
+    pub fn holders(&self, pointer: Term) -> impl Iterator<Item = Term> {
+        std::iter::successors(Some(pointer), |own| {
+            Some(self.terms.address(self.loaded.get(own)?.0).base)
+        })
+    }
+
     /// The bytes of a symbol are as free as it is.
     fn slice(&mut self, whole: Term, bytes: Option<Bytes>, width: Width) -> Term {
         let freedom = match self.terms.kind(whole) {

@@ -12,7 +12,6 @@ mod effort;
 mod evaluate;
 mod groups;
 mod guide;
-
 mod journal;
 mod path;
 mod replay;
@@ -25,6 +24,7 @@ mod terms;
 mod tests;
 mod values;
 mod verdict;
+mod whereabouts;
 
 use hashbrown::{HashMap, HashSet};
 use ifds::{Edge, NodeId, Solution};

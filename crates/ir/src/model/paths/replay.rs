@@ -82,7 +82,13 @@ impl<'m> Evaluator<'m> for Replay<'_, 'm> {
 }
 
 impl<'a, 'm> Replay<'a, 'm> {
-    pub fn of(summaries: &'m Summaries<'m>, terms: &'a mut Terms, path: &[Step]) -> Self {
+    /// Calls `watch` after each step.
+    pub fn of(
+        summaries: &'m Summaries<'m>,
+        terms: &'a mut Terms,
+        path: &[Step],
+        mut watch: impl FnMut(&mut Self, &Step),
+    ) -> Self {
         let model = summaries.aliases.model;
         // A library's client may have called any function before.
         let is_from_start = !model.runtime.is_library
@@ -114,6 +120,7 @@ impl<'a, 'm> Replay<'a, 'm> {
                 (_, Statement::Call(call)) => this.pass(step, call),
                 _ => this.statement(node, step.way),
             }
+            watch(&mut this, step);
         }
         this
     }

@@ -13,6 +13,7 @@ use super::replay::{Condition, Replay};
 use super::summaries::Summaries;
 use super::terms::{Kind, Term, Terms};
 use super::values::Values;
+use super::whereabouts::Whereabouts;
 use crate::{Model, Predicate, Requirement, Width};
 
 /// Past its last few contradictions a path says little.
@@ -51,7 +52,16 @@ pub fn judge<'m>(
     requirements: &[Requirement],
     tracked: &HashSet<NodeId>,
 ) -> Verdict {
-    let (model, mut replay) = (summaries.aliases.model, Replay::of(summaries, terms, path));
+    let (model, mut whereabouts) = (summaries.aliases.model, Whereabouts::default());
+    let carrier = requirements
+        .iter()
+        .find_map(|own| if let Requirement::Carries(value) = *own { Some(value) } else { None });
+    let mut replay = Replay::of(summaries, terms, path, |replay, step| {
+        if carrier.is_some() {
+            whereabouts.follow(replay, step);
+        }
+    });
+    let arrives = carrier.is_none_or(|value| whereabouts.arrives_at(&mut replay, value));
     let own_conditions = replay.conditions.len();
     for &requirement in requirements {
         let condition = replay.requirement(requirement);
@@ -86,7 +96,8 @@ pub fn judge<'m>(
     let has_values = |terms: &mut Terms, group| {
         reconciled(terms, group).is_some_and(|all| Values::satisfying(terms, &all).is_some())
     };
-    let is_feasible = cores.is_empty()
+    let is_feasible = arrives
+        && cores.is_empty()
         && suspects.is_empty()
         && !judge.is_guessed()
         && requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
