@@ -102,6 +102,7 @@ impl<'a> Report<'a> {
 }
 
 /// Where many findings have one cause, keeps the nearest of the most confident, and counts the others.
+/// Of doubtful ones, two are many.
 pub fn fold_by_cause(program: &Program, mut findings: Vec<Finding>) -> Vec<Finding> {
     const MOST_APART: usize = 3;
     let mut by_cause = HashMap::<_, Vec<usize>>::new();
@@ -113,7 +114,13 @@ pub fn fold_by_cause(program: &Program, mut findings: Vec<Finding>) -> Vec<Findi
         }
     }
     let mut is_kept = vec![true; findings.len()];
-    for mut group in by_cause.into_values().filter(|group| group.len() > MOST_APART) {
+    for mut group in by_cause.into_values() {
+        if group.len() <= MOST_APART {
+            group.retain(|&index| !findings[index].is_confident());
+        }
+        if group.len() < 2 {
+            continue;
+        }
         group.sort_by_key(|&index| (!findings[index].is_confident(), findings[index].trace.len()));
         group[1..].iter().for_each(|&index| is_kept[index] = false);
         findings[group[0]].folded = group.len() - 1;

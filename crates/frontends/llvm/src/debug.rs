@@ -42,11 +42,8 @@ impl<'m, 't> DebugInfo<'m, 't> {
                 this.files.insert(node.id, file);
             } else if !is_alias(node) {
                 let shape = program.add_shape(Shape::Opaque);
-                if node.kind == "DICompositeType"
-                    && let Some(name) =
-                        node.field("identifier").filter(|name| name.starts_with("\"_ZTS"))
-                {
-                    program.name_class(shape, name);
+                if let Some(name) = this.class_name(node) {
+                    program.name_class(shape, &name);
                 }
                 this.shapes.insert(node.id, shape);
                 types.push(node);
@@ -61,6 +58,15 @@ impl<'m, 't> DebugInfo<'m, 't> {
 
     pub fn is_empty(&self) -> bool {
         self.files.is_empty()
+    }
+
+    /// The full name of a class that may have virtual functions. Most of those have no `identifier`.
+    fn class_name(&self, node: Node<'t>) -> Option<String> {
+        node.field("flags")
+            .filter(|own| node.kind == "DICompositeType" && own.contains("NonTrivial"))?;
+        let scopes = std::iter::successors(Some(node), |&own| self.metadata.child(own, "scope"));
+        let names = scopes.take(LONGEST_CHAIN).map(|own| own.field("name").unwrap_or_default());
+        Some(names.collect())
     }
 
     /// The type that a field of `node` names, past typedefs and qualifiers.

@@ -35,18 +35,15 @@ impl<'p> Classes<'p> {
             Operand::Address(object, offset) if is_table(object) => Some((object, offset)),
             _ => None,
         });
-        let mut bases = HashMap::new();
+        let mut bases = HashMap::<_, Vec<_>>::new();
         for (&shape, name) in &program.classes {
             if let Shape::Record(members) = &program[shape]
                 && !members.is_empty()
             {
                 let unnamed = members.iter().filter(|own| own.name.is_empty());
-                bases.insert(
-                    &**name,
-                    unnamed
-                        .filter_map(|own| program.classes.get(&own.shape).map(|name| &**name))
-                        .collect(),
-                );
+                let named = unnamed.filter_map(|own| program.classes.get(&own.shape));
+                // Classes that are private to their files may share a name.
+                bases.entry(&**name).or_default().extend(named.map(|name| &**name));
             }
         }
         Self { program, definitions, address_points: address_points.collect(), bases }

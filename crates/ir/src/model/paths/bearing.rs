@@ -68,6 +68,11 @@ impl<'a> Bearing<'a> {
         matches!(self.path[index].edge, Edge::Normal { from, .. } if self.model.program[from].successors.len() > 1)
     }
 
+    /// Whether this step is a branch whose other way would have kept the fault from coming about.
+    pub fn mends(&self, index: usize) -> bool {
+        self.is_branch(index) && self.otherwise(index).mends
+    }
+
     /// Whether another path to the finding could hardly avoid the condition of this step.
     pub fn matters(&self, index: usize) -> bool {
         !self.is_branch(index) || self.path[index].phase == Phase::Aside || {

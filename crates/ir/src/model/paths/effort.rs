@@ -115,10 +115,12 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
         most_work: usize,
     ) -> Outcome<T::Fact> {
         let (mut tracked, mut call, mut doubtful) = (HashSet::new(), None, 0);
-        let mut so_far = None;
+        // The callers often settle it at once. Where they have not, they only distract from what is near.
+        let (mut so_far, mut asks_callers) = (None, most_work <= FIRST_WORK);
         loop {
             let (mut search, mut has_path) =
                 (Search::new(self.guide, rewinder, &tracked, finding), false);
+            search.asks_callers = asks_callers;
             let more = loop {
                 let path = match search.find(most_work) {
                     Found::Path(path) => path,
@@ -138,18 +140,21 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
                 tracing::trace!(node = ?finding.node, steps = steps.len(), work = terms.work, ?verdict);
                 match verdict {
                     Verdict::Feasible { unchecked, needs_state } => {
-                        let outcome = Outcome::Feasible {
-                            path,
-                            needs_state,
-                            is_unfinished: !unchecked.is_empty(),
-                        };
-                        if unchecked.is_empty() {
+                        let is_final = unchecked.is_empty() && !search.is_cut_short;
+                        let outcome =
+                            Outcome::Feasible { path, needs_state, is_unfinished: !is_final };
+                        asks_callers = true;
+                        if is_final {
                             return outcome;
                         }
                         so_far = Some(outcome);
                         break unchecked;
                     }
                     Verdict::Refine(nodes) => break nodes,
+                    Verdict::Doubtful if search.is_cut_short => {
+                        asks_callers = true;
+                        break Vec::new();
+                    }
                     Verdict::Doubtful if doubtful == MOST_DOUBTFUL_PATHS => {
                         return Outcome::Open { call, is_unfinished: false };
                     }

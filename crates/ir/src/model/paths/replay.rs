@@ -28,6 +28,7 @@ pub struct Condition {
 /// A call that the path passes over although its callees have a body.
 pub struct PassedCall {
     pub node: NodeId,
+    pub step: usize,
     /// The values of the arguments that are no constants in the source.
     pub arguments: SmallVec<[Term; 4]>,
 }
@@ -355,7 +356,7 @@ impl<'a, 'm> Replay<'a, 'm> {
         let arguments = SmallVec::from_iter(computed.filter_map(|own| self.operand(own.0, own.1)));
         let handed = arguments.iter().map(|&own| self.journal.terms.address(own).base).collect();
         self.journal.entries.push(Entry::Call { node, handed });
-        self.passed.push(PassedCall { node, arguments });
+        self.passed.push(PassedCall { node, step: self.step, arguments });
         for &global in summaries.globals() {
             if bodies.iter().any(|&callee| summaries.writes_global(callee, global)) {
                 self.set(global, None, Freedom::Passed(node));

@@ -74,6 +74,10 @@ pub struct Search<'a, 's, 'p, T: CellProblem> {
     tracked: &'a HashSet<NodeId>,
     /// Only a path on which the value is followed to its origin is of use.
     needs_value: bool,
+    /// Whether a path goes on into the callers whose arguments it depends on.
+    pub asks_callers: bool,
+    /// The last path would have done so.
+    pub is_cut_short: bool,
     /// That value must be unset, and not null.
     is_on_unset: bool,
     open: Vec<State<T::Fact>>,
@@ -128,6 +132,8 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
             rewinder,
             tracked,
             needs_value,
+            asks_callers: true,
+            is_cut_short: false,
             is_on_unset,
             open,
             next,
@@ -218,7 +224,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
         state.laps = Some(self.laps.len() as u32 - 1);
     }
 
-    fn is_at_start(&self, state: &State<T::Fact>) -> bool {
+    fn is_at_start(&mut self, state: &State<T::Fact>) -> bool {
         let (model, terms) = (self.guide.problem.model(), &self.rewinder.terms);
         let (program, function) = (&model.program, model.program[state.node].function);
         if state.fact.is_some()
@@ -235,7 +241,9 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
         let asks = state.callers < MOST_CALLERS
             && self.rewinder.mentions(&state.query, Marks::ALL, is_from_callers);
         let has_callers = !model.control.callers[function.index()].is_empty();
-        !(has_callers && program.is_library(function) || asks && model.has_own_callers(function))
+        let asks = asks && model.has_own_callers(function);
+        self.is_cut_short = asks && !self.asks_callers;
+        !(has_callers && program.is_library(function) || asks && self.asks_callers)
     }
 
     fn expand(&mut self, state: &State<T::Fact>) {

@@ -9,7 +9,7 @@ use super::evaluate::Evaluator;
 use super::groups::{core, groups, reconciled};
 use super::journal::Freedom;
 use super::path::{Phase, Step};
-use super::replay::{Condition, Replay};
+use super::replay::{Condition, PassedCall, Replay};
 use super::summaries::Summaries;
 use super::terms::{Kind, Term, Terms};
 use super::values::Values;
@@ -83,8 +83,14 @@ pub fn judge<'m>(
     let nodes = |core: &Vec<Condition>| judge.untracked(core.iter().filter_map(|own| own.node));
     let reliance = judge.reliance();
     let suspects = if let Reliance::Suspect(steps) = &reliance { &steps[..] } else { &[] };
-    let more = (cores.iter().filter(matters).find_map(nodes))
+    let decides = |core: &&Vec<Condition>| {
+        core.iter().any(|own| own.node.is_none() || judge.bearing.mends(own.step))
+    };
+    let more = judge
+        .untracked(judge.calls_that_may_mend())
+        .or_else(|| cores.iter().filter(matters).filter(decides).find_map(nodes))
         .or_else(|| judge.untracked(judge.informed_calls(value)))
+        .or_else(|| cores.iter().filter(matters).find_map(nodes))
         .or_else(|| {
             judge.untracked(judge.with_their_calls(|own| suspects.contains(&own.step), |_| true))
         })
@@ -143,6 +149,26 @@ impl Judge<'_, '_> {
             }
         }
         nodes
+    }
+
+    /// The calls that are handed the fact's object and are passed over, with the branches on their status.
+    fn calls_that_may_mend(&self) -> Vec<NodeId> {
+        let (model, terms) = (self.model, &*self.replay.journal.terms);
+        let may_mend = |call: &&PassedCall| {
+            self.path[call.step].cell.is_some_and(|cell| {
+                let is_object = |&own: &Term| {
+                    Some(terms.kind(terms.address(own).base))
+                        == model[cell].object().map(Kind::Object)
+                };
+                call.arguments.iter().any(is_object) && model.callees_may_write(call.node, cell)
+            })
+        };
+        let calls =
+            Vec::from_iter(self.replay.passed.iter().filter(may_mend).map(|call| call.node));
+        self.with_their_calls(
+            |own| self.bearing.is_branch(own.step) && self.bearing.matters(own.step),
+            |call| calls.contains(&call),
+        )
     }
 
     /// What the path has passed over although it may set or test the finding's `value`.
