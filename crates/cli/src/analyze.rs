@@ -135,11 +135,27 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
     stats.prepare_ms = lap();
     style.prepare_for_limit(analysis, &skipped, stats.clone());
     let functions = subject.functions(&args.function)?;
+    // The facts of a library's headers would bury the findings.
+    let hides_libraries = subject.analysis.rule().is_some()
+        && args.format == Format::Text
+        && args.function.is_empty();
+    let is_listed =
+        |&own: &FunctionId| !hides_libraries || !subject.model.program().is_library(own);
+    let listed = functions.iter().copied().filter(is_listed).collect();
     if subject.analysis.rule().is_none() && (args.deny || args.format == Format::Sarif) {
         tell("warning", format!("{} gives facts and never findings", subject.analysis.name()));
     }
-    let task =
-        Analyze { args, run, subject: &subject, functions, style, skipped, stats, started: clock };
+    let task = Analyze {
+        args,
+        run,
+        subject: &subject,
+        functions,
+        listed,
+        style,
+        skipped,
+        stats,
+        started: clock,
+    };
     match analysis {
         Analysis::MayBeNull if task.wants_facts() => clients::dispatch(&subject, task),
         _ if analysis.rule().is_some() => task.check(Table::default()),
@@ -157,6 +173,8 @@ struct Analyze<'a> {
     run: Run<'a>,
     subject: &'a Subject,
     functions: Vec<FunctionId>,
+    /// Those of them whose facts are shown without `--all`.
+    listed: Vec<FunctionId>,
     style: Style,
     skipped: Vec<Skipped>,
     stats: Stats,
@@ -184,7 +202,7 @@ impl Analyze<'_> {
         match self.args.all {
             _ if !self.wants_facts() => Table::default(),
             true => build(Selection::in_scope(self.subject.model, &self.functions)),
-            false => build(Selection::mentioned(self.subject.model, &self.functions)),
+            false => build(Selection::mentioned(self.subject.model, &self.listed)),
         }
     }
 

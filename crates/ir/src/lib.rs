@@ -29,6 +29,7 @@ mod arithmetic;
 mod body;
 mod conversions;
 mod finding;
+mod hierarchy;
 mod ids;
 mod model;
 mod naming;

@@ -2,6 +2,7 @@
 
 use hashbrown::HashMap;
 
+use crate::hierarchy::Hierarchy;
 use crate::{Function, FunctionId, Program};
 
 /// `name` without template arguments, ABI tags, inline namespaces and its parameter list.
@@ -118,11 +119,19 @@ fn is_short_for(written: &[&str], full: &[&str]) -> bool {
         })
 }
 
+/// Whether a namespace is named like an inline one, such as `v2` or `lts_20240116`.
+fn is_version(segment: &str) -> bool {
+    let number = segment.trim_start_matches(|own: char| own.is_ascii_lowercase() || own == '_');
+    segment.len() - number.len() <= "lts_".len()
+        && number.starts_with(|own: char| own.is_ascii_digit())
+}
+
 impl Program {
     /// For each of `names`: the functions that it means.
     ///
     /// Those are the ones with that symbol, standard name or [plain name](Function::plain_names).
-    /// If there are none, and it does not start with `::`, namespaces may be missing from its front.
+    /// If there are none, and it does not start with `::`, namespaces may be missing from its front,
+    /// and versioned ones from anywhere. A method of C++ also means those that override it.
     pub fn all_named<'n>(&self, names: impl IntoIterator<Item = &'n str>) -> Vec<Vec<FunctionId>> {
         let names = Vec::from_iter(names);
         if names.is_empty() {
@@ -136,7 +145,9 @@ impl Program {
         {
             by_last.entry(last(name)).or_default().push((id, name));
         }
+        let hierarchy = Hierarchy::new(self, plain);
         let meant = |written: &str| {
+            let written = written.strip_prefix("crate::").unwrap_or(written);
             let name = written.strip_prefix("::").unwrap_or(written);
             let mut found = Vec::from_iter(
                 self.functions()
@@ -151,10 +162,18 @@ impl Program {
                     if ["std", "core", "alloc"].contains(&full[0]) {
                         is_short_for(&segments, &full)
                     } else {
-                        full.ends_with(&segments)
+                        let named =
+                            full.iter().filter(|own| !is_version(own) || segments.contains(own));
+                        Vec::from_iter(named.copied()).ends_with(&segments)
                     }
                 };
                 found.extend(alike.iter().filter(fits).map(|own| own.0));
+            }
+            if let Some((class, _)) = name.rsplit_once("::") {
+                let overrides = |own: &&(FunctionId, &String)| {
+                    own.1.rsplit_once("::").is_some_and(|own| hierarchy.derives_from(own.0, class))
+                };
+                found.extend(alike.iter().filter(overrides).map(|own| own.0));
             }
             found.sort_unstable();
             found.dedup();

@@ -166,6 +166,19 @@ impl<'m> NullDereferences<'m> {
                     .filter(|_| may_fail)
                     .into_iter()
                     .for_each(|result| out(null(result.into())));
+                if model
+                    .likely_callees(node)
+                    .iter()
+                    .any(|&own| program[own].standard_name() == "calloc")
+                {
+                    let fields = model.effect(edge).writes().iter().map(|own| own.target);
+                    let pointers = fields.filter(|&own| {
+                        model[own].ty() == Type::Pointer
+                            && model[own].object().is_some()
+                            && !model[own].is_escaped()
+                    });
+                    pointers.for_each(|own| out(Suspect::new(Place::Cell(own), cause, true)));
+                }
             }
             Statement::Branch(_) if cause == Cause::Program => {
                 for (cell, read) in self.evidence.null_on(edge) {

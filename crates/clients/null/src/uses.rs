@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 use std::sync::LazyLock;
 
 use ifds::NodeId;
-use ifds_ir::{Call, Callee, Expression, Function, Model, Operand, Program, Role, Statement};
+use ifds_ir::{Call, Callee, Expression, Function, Model, Operand, Program, Role, Statement, Type};
 
 /// A pointer that is dereferenced, or that is handed to something which must be able to.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +47,12 @@ pub fn uses(model: &Model, node: NodeId) -> Vec<Use> {
         Statement::SetMemory { to, length, .. } => vec![counted(to, length)],
         Statement::Call(ref call) => match call.callee {
             Callee::Indirect(pointer) => vec![fatal(pointer)],
-            Callee::Direct(function) => of_call(model.program(), call, &model.program()[function]),
+            Callee::Direct(function) => {
+                let (program, callee) = (model.program(), &model.program()[function]);
+                let text = text_argument(call, callee)
+                    .filter(|_| !program.is_library(program[node].function));
+                of_call(program, call, callee).into_iter().chain(text).collect()
+            }
             _ => Vec::new(),
         },
         _ => Vec::new(),
@@ -99,6 +104,37 @@ fn of_call(program: &Program, call: &Call, callee: &Function) -> Vec<Use> {
         }
     }
     uses
+}
+
+/// The C string of which a function of the C++ library makes one of its own. A number after it is its length.
+fn text_argument(call: &Call, callee: &Function) -> Option<Use> {
+    const SCOPES: [&str; 7] = [
+        "std::basic_string",
+        "std::basic_string_view",
+        "std::filesystem::path",
+        "std::operator+",
+        "std::operator==",
+        "std::operator!=",
+        "std::operator<<",
+    ];
+    let symbol = &callee.symbol;
+    let is_standard = ["_ZSt", "_ZNSt", "_ZNKSt"].iter().any(|start| symbol.starts_with(start));
+    let passed = callee
+        .passing
+        .iter()
+        .zip(&call.arguments)
+        .enumerate()
+        .filter(|_| is_standard && symbol.contains("PK"));
+    let mut pointers = passed.filter(|(_, (how, own))| {
+        own.1 == Type::Pointer && how.role == Role::Argument && how.referent.is_none()
+    });
+    let (at, (_, &(pointer, _))) = pointers.next().filter(|_| pointers.next().is_none())?;
+    let length = call.arguments.get(at + 1).filter(|own| own.1 != Type::Pointer).map(|own| own.0);
+    SCOPES.iter().any(|scope| callee.is_within(scope)).then_some(Use {
+        pointer,
+        length,
+        is_fatal: false,
+    })
 }
 
 /// For each value that a constant format takes: whether it prints all of it as a string.

@@ -30,12 +30,12 @@ pub fn finding(
         _ => ("it is dereferenced".into(), pointer),
     };
     let Operand::Variable(pointer) = pointer else {
-        let subject = if pointer == Operand::Null { "this pointer is" } else { "a pointer may be" };
+        let subject = if pointer == Operand::Null { "the pointer is" } else { "a pointer may be" };
         return ("null".into(), format!("{subject} null when {user}"));
     };
     let (at, pointer) = model.base_pointer(at, pointer.into());
     let name = model.describe(at, pointer);
-    let subject = name.as_ref().map_or("this pointer".into(), |name| format!("`{name}`"));
+    let subject = name.as_ref().map_or("the pointer".into(), |name| format!("`{name}`"));
     (name.unwrap_or_else(|| model.label(pointer)), format!("{subject} may be null when {user}"))
 }
 
@@ -51,6 +51,9 @@ pub fn origin(model: &Model, edge: Edge<NodeId>, cell: CellId) -> Option<Note> {
         }
         (_, Edge::Call { entry, .. }, _) => {
             format!("null is passed to `{}`", program[program[entry].function].name)
+        }
+        (Statement::Call(_), _, Some(&callee)) if model[cell].object().is_some() => {
+            format!("`{}` fills the new memory with zeros", program[callee].name)
         }
         (Statement::Call(_), _, Some(&callee)) => {
             format!("`{}` may return null", program[callee].name)

@@ -176,7 +176,10 @@ impl<'m> Uninitialized<'m> {
 
     fn finding<F>(&self, node: NodeId, unset: Unset, fact: F) -> Finding<F> {
         let origin = self.model.label(unset.origin);
-        let name = self.model.describe(node, unset.cell).unwrap_or_else(|| origin.clone());
+        let program = self.model.program();
+        let name = (!program.is_library(program[node].function))
+            .then(|| self.model.describe(node, unset.cell));
+        let name = name.flatten().unwrap_or_else(|| origin.clone());
         let message = match name == origin {
             true => format!("`{name}` may be read before it is initialised"),
             false => format!("`{name}` may hold the value of `{origin}`, which is not initialised"),

@@ -111,7 +111,13 @@ impl CellProblem for UnsetReads<'_> {
 
     fn flow(&self, edge: Edge<NodeId>, fact: Source<MaybeUnset>, out: &mut Sink<MaybeUnset>) {
         let Source::Fact(&fact) = fact else {
-            return out.extend(self.0.declared(edge).map(|unset| {
+            // A library leaves parts of its own variables unset on purpose.
+            let program = self.0.model.program();
+            let declared = self
+                .0
+                .declared(edge)
+                .filter(|_| !program.is_library(program[edge.source()].function));
+            return out.extend(declared.map(|unset| {
                 // In a recursive function one cell may stand for the variables of all its activations.
                 MaybeUnset {
                     is_tentative: !self.0.model[unset.cell].is_single(),

@@ -65,8 +65,10 @@ impl<'m, 't> DebugInfo<'m, 't> {
         node.field("flags")
             .filter(|own| node.kind == "DICompositeType" && own.contains("NonTrivial"))?;
         let scopes = std::iter::successors(Some(node), |&own| self.metadata.child(own, "scope"));
-        let names = scopes.take(LONGEST_CHAIN).map(|own| own.field("name").unwrap_or_default());
-        Some(names.collect())
+        let mut names =
+            Vec::from_iter(scopes.take(LONGEST_CHAIN).filter_map(|own| own.string("name")));
+        names.reverse();
+        Some(names.join("::"))
     }
 
     /// The type that a field of `node` names, past typedefs and qualifiers.

@@ -1,8 +1,9 @@
 //! The class hierarchy of C++, and the functions that a virtual call can reach in it.
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 
 use super::definitions::Definitions;
+use crate::hierarchy::Hierarchy;
 use crate::{
     Call, Expression, FunctionId, ObjectId, Operand, Program, Shape, ShapeId, Statement, Storage,
     Type, VariableId,
@@ -16,8 +17,7 @@ pub struct Classes<'p> {
     definitions: &'p Definitions,
     /// The places in virtual tables that objects point to.
     address_points: HashSet<(ObjectId, u32)>,
-    /// The direct bases of each class that some file defines.
-    bases: HashMap<&'p str, Vec<&'p str>>,
+    hierarchy: Hierarchy,
 }
 
 impl<'p> Classes<'p> {
@@ -35,18 +35,8 @@ impl<'p> Classes<'p> {
             Operand::Address(object, offset) if is_table(object) => Some((object, offset)),
             _ => None,
         });
-        let mut bases = HashMap::<_, Vec<_>>::new();
-        for (&shape, name) in &program.classes {
-            if let Shape::Record(members) = &program[shape]
-                && !members.is_empty()
-            {
-                let unnamed = members.iter().filter(|own| own.name.is_empty());
-                let named = unnamed.filter_map(|own| program.classes.get(&own.shape));
-                // Classes that are private to their files may share a name.
-                bases.entry(&**name).or_default().extend(named.map(|name| &**name));
-            }
-        }
-        Self { program, definitions, address_points: address_points.collect(), bases }
+        let hierarchy = Hierarchy::new(program, str::to_owned);
+        Self { program, definitions, address_points: address_points.collect(), hierarchy }
     }
 
     /// `None` if the call through `pointer` is no virtual one.
@@ -70,7 +60,7 @@ impl<'p> Classes<'p> {
         let is_related = |&function: &FunctionId| {
             class
                 .zip(self.class_of(function))
-                .is_none_or(|(a, b)| self.may_derive(a, b) || self.may_derive(b, a))
+                .is_none_or(|(a, b)| self.hierarchy.may_be(a, b) || self.hierarchy.may_be(b, a))
         };
         Some(functions.filter(is_related).collect())
     }
@@ -142,12 +132,5 @@ impl<'p> Classes<'p> {
             return None;
         };
         self.name(class?)
-    }
-
-    /// A class that no file defines may derive from any.
-    fn may_derive(&self, class: &'p str, base: &str) -> bool {
-        let ancestors =
-            crate::postorder([class], |own| self.bases.get(own).into_iter().flatten().copied());
-        ancestors.contains(&base) || !self.bases.contains_key(class)
     }
 }

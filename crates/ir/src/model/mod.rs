@@ -178,7 +178,8 @@ impl Model {
         if options.is_trusting {
             trust::trust_libraries(&mut program, &options.inert);
         }
-        let has_all_copies = !is_for_checkers || wrappers::copy_wrappers(&mut program);
+        let has_all_copies =
+            !is_for_checkers || wrappers::copy_wrappers(&mut program, options.is_trusting);
         let runtime = Runtime::add(&mut program, options)?;
         let mut points_to = PointsTo::new(&mut program, &runtime, options.is_trusting);
         if !has_all_copies {

@@ -4,7 +4,7 @@ use ifds::NodeId;
 
 use super::Model;
 use super::cells::Place;
-use crate::{CellId, Declaration, Expression, Operand, Role, Shape, ShapeId, Statement};
+use crate::{Call, CellId, Declaration, Expression, Operand, Role, Shape, ShapeId, Statement};
 
 /// How many pointers deep an access path is spelled out.
 const LONGEST_PATH: usize = 4;
@@ -154,29 +154,46 @@ impl Model {
                     },
                 )
             }
-            Statement::Call(ref call) => {
-                let callee = &self.program[*self.callees(at).first()?];
-                let (name, mut passed) =
-                    (callee.plain_name(), callee.passing.iter().zip(&call.arguments));
-                let receiver = passed.find_map(|(passing, own)| match own.0 {
-                    Operand::Address(object, 0)
-                        if passing.role == Role::Receiver
-                            && passing.referent == self.program[object].size =>
-                    {
-                        self.program[object].declaration.as_ref()
-                    }
-                    _ => None,
-                });
-                Some((
-                    receiver.map_or(format!("{name}()"), |own| {
-                        format!("{}.{}()", own.name, name.rsplit("::").next().unwrap_or_default())
-                    }),
-                    None,
-                ))
-            }
+            Statement::Call(ref call) => Some((self.call_in_words(at, call)?, None)),
             _ => None,
         });
         path.or_else(|| self.holders(node, node, cell).into_iter().find_map(named))
+    }
+
+    /// `name()`, with the object of a method where that has a name. A smart pointer stands for itself.
+    fn call_in_words(&self, node: NodeId, call: &Call) -> Option<String> {
+        let callee = &self.program[*self.likely_callees(node).first()?];
+        let name = callee.plain_name();
+        let method = name.rsplit("::").next().unwrap_or_default();
+        let mut passed = callee.passing.iter().zip(&call.arguments);
+        let receiver =
+            passed.find(|own| own.0.role == Role::Receiver).and_then(|(passing, own)| {
+                match own.0 {
+                    Operand::Address(object, 0)
+                        if passing.referent == self.program[object].size
+                            || method.starts_with("operator") =>
+                    {
+                        Some(self.program[object].declaration.as_ref()?.name.clone())
+                    }
+                    _ => None,
+                }
+            });
+        let is_library_method = name.starts_with("std::")
+            && callee.passing.iter().any(|own| own.role == Role::Receiver);
+        let is_one = self.likely_callees(node).len() == 1 && !is_library_method;
+        Some(match receiver {
+            Some(object) if method == "operator->" => object,
+            Some(object) => format!("{object}.{method}()"),
+            None if is_one => format!("{name}()"),
+            None if self
+                .likely_callees(node)
+                .iter()
+                .all(|&own| self.program[own].plain_name().ends_with(method)) =>
+            {
+                format!("{method}()")
+            }
+            None => return None,
+        })
     }
 
     fn base_and_offset(&self, node: NodeId, address: CellId) -> ((NodeId, CellId), Option<u32>) {

@@ -1,36 +1,66 @@
 //! Gives each call of an allocation wrapper a copy of it, and so an object of its own.
+//!
+//! The same keeps smart pointers apart, which all go through the same few functions of a library.
 
 use hashbrown::{HashMap, HashSet};
 use ifds::NodeId;
 
 use super::library::{Behaviour, Returns};
 use crate::{
-    Callee, Expression, FunctionId, ObjectId, Operand, Program, Statement, Type, VariableId,
+    Callee, Expression, FunctionId, ObjectId, Operand, Program, Role, Statement, Type, VariableId,
 };
 
 /// A function with more nodes, counting those of the wrappers in it, does more than allocate.
 const LARGEST: usize = 160;
 /// The copies add at most a quarter to the program, or this many nodes.
-const LEAST_ROOM: usize = 20_000;
+const LEAST_ROOM: usize = 40_000;
 const DEEPEST: usize = 4;
+/// The limits for the library's own functions behind a holder, which are many and tiny.
+const LARGEST_HOLDER: usize = 3000;
+const DEEPEST_HOLDER: usize = 16;
+/// What holds a pointer for the user, in the C++ library.
+const HOLDERS: [&str; 12] = [
+    "std::unique_ptr",
+    "std::make_unique",
+    "std::shared_ptr",
+    "std::__shared_ptr",
+    "std::__shared_ptr_access",
+    "std::make_shared",
+    "std::pair",
+    "std::make_pair",
+    "std::optional",
+    "std::move",
+    "std::get_if",
+    "std::holds_alternative",
+];
 
 /// Returns whether all calls got their copy.
-pub fn copy_wrappers(program: &mut Program) -> bool {
-    let mut wrappers = HashMap::new();
+pub fn copy_wrappers(program: &mut Program, is_trusting: bool) -> bool {
+    let (holders, mut wrappers) = (holders(program), HashMap::new());
     for _ in 0..DEEPEST {
-        let found =
-            program.functions().filter_map(|own| Some((own, wrapper(program, own, &wrappers)?)));
+        let found = program
+            .functions()
+            .filter_map(|own| Some((own, wrapper(program, own, &wrappers, is_trusting)?)));
         wrappers = found.collect();
     }
+    let factories =
+        program.functions().filter_map(|own| Some((own, factory(program, own, &holders)?)));
+    let factories = Vec::from_iter(factories);
+    wrappers.extend(holders.into_iter().chain(factories));
     let is_wrapper_call = |program: &Program, node: NodeId| {
-        callee(program, node).is_some_and(|own| wrappers.contains_key(&own))
+        let wrapper = callee(program, node).and_then(|own| wrappers.get(&own));
+        wrapper.is_some_and(|own| {
+            own.kind != Kind::InsideHolder
+                && (own.kind != Kind::Holder || !program.is_library(program[node].function))
+        })
     };
     let inner =
         HashSet::<NodeId>::from_iter(wrappers.values().flat_map(|own| own.calls.iter().copied()));
     let all = (0..program.nodes.len() as u32).map(NodeId::new);
-    let calls = Vec::from_iter(
+    let mut calls = Vec::from_iter(
         all.filter(|&node| is_wrapper_call(program, node) && !inner.contains(&node)),
     );
+    calls.sort_by_key(|&call| callee(program, call).map(|own| wrappers[&own].kind));
     let (mut room, mut has_room) = ((program.nodes.len() / 4).max(LEAST_ROOM), true);
     for call in calls {
         let size = callee(program, call).map_or(0, |own| wrappers[&own].size);
@@ -52,7 +82,9 @@ pub fn copy_wrappers(program: &mut Program) -> bool {
                 wrapper
                     .calls
                     .iter()
-                    .filter(|_| depth < DEEPEST)
+                    .filter(|_| {
+                        depth < if wrapper.kind < Kind::Factory { DEEPEST } else { DEEPEST_HOLDER }
+                    })
                     .map(|own| (NodeId::new(own.index() as u32 + shift), depth + 1)),
             );
             if let Statement::Call(statement) = &mut program[call].statement {
@@ -68,14 +100,80 @@ fn callee(program: &Program, node: NodeId) -> Option<FunctionId> {
     if let Callee::Direct(callee) = call.callee { Some(callee) } else { None }
 }
 
+/// In the order in which they get room.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    Returning,
+    /// It leaves the new memory behind a pointer, as what grows a buffer does.
+    Storing,
+    /// The user's function that returns a holder.
+    Factory,
+    Holder,
+    InsideHolder,
+}
+
 struct Wrapper {
+    kind: Kind,
     size: usize,
     /// The calls that give it what it returns.
     calls: Vec<NodeId>,
 }
 
+/// The functions of holders that the user calls, and the library's functions behind them.
+fn holders(program: &Program) -> HashMap<FunctionId, Wrapper> {
+    let calls = |function: FunctionId| {
+        let calls =
+            program[function].nodes().filter_map(|node| Some((node, callee(program, node)?)));
+        calls.filter(|own| program[own.1].is_defined() && program.is_library(own.1))
+    };
+    let users = program.functions().filter(|&own| !program.is_library(own));
+    let mut roots = Vec::from_iter(users.flat_map(calls).map(|own| own.1));
+    roots.sort_unstable();
+    roots.dedup();
+    roots.retain(|&own| HOLDERS.iter().any(|scope| program[own].is_within(scope)));
+    let mut found = HashMap::<_, Wrapper>::new();
+    for function in crate::postorder(roots.iter().copied(), |own| calls(own).map(|own| own.1)) {
+        let inner = Vec::from_iter(calls(function).filter(|own| found.contains_key(&own.1)));
+        let size = program[function].nodes.len()
+            + inner.iter().map(|own| found[&own.1].size).sum::<usize>();
+        let kind =
+            if roots.binary_search(&function).is_ok() { Kind::Holder } else { Kind::InsideHolder };
+        if size <= LARGEST_HOLDER {
+            found.insert(
+                function,
+                Wrapper { kind, size, calls: inner.into_iter().map(|own| own.0).collect() },
+            );
+        }
+    }
+    found
+}
+
+fn factory(
+    program: &Program,
+    function: FunctionId,
+    holders: &HashMap<FunctionId, Wrapper>,
+) -> Option<Wrapper> {
+    let own = &program[function];
+    let gives_object = own.passing.iter().any(|own| own.role == Role::Result);
+    if !gives_object
+        || own.nodes.len() > LARGEST
+        || holders.is_empty()
+        || program.is_library(function)
+    {
+        return None;
+    }
+    let inner = |node| holders.get(&callee(program, node)?).filter(|own| own.kind == Kind::Holder);
+    let calls = Vec::from_iter(own.nodes().filter(|&node| inner(node).is_some()));
+    let size = own.nodes.len() + own.nodes().filter_map(inner).map(|own| own.size).sum::<usize>();
+    (!calls.is_empty() && size <= LARGEST_HOLDER).then_some(Wrapper {
+        kind: Kind::Factory,
+        size,
+        calls,
+    })
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Holder {
+enum Place {
     Variable(VariableId),
     Slot(ObjectId),
 }
@@ -85,29 +183,38 @@ fn wrapper(
     program: &Program,
     function: FunctionId,
     known: &HashMap<FunctionId, Wrapper>,
+    counts_stores: bool,
 ) -> Option<Wrapper> {
     let own = &program[function];
-    let result = own
-        .result
-        .filter(|&result| program[result].ty == Type::Pointer && own.nodes.len() <= LARGEST)?;
+    let result = own.result.filter(|&result| program[result].ty == Type::Pointer);
+    if own.nodes.len() > LARGEST || result.is_none() && !counts_stores {
+        return None;
+    }
     let mut sources = HashMap::<_, Vec<_>>::new();
     let mut flow = |to, from: Operand| {
         if let Operand::Variable(from) = from {
-            sources.entry(to).or_default().push(Holder::Variable(from));
+            sources.entry(to).or_default().push(Place::Variable(from));
         }
     };
-    let mut loads = Vec::new();
+    let (mut loads, mut stored) = (Vec::new(), Vec::new());
     for node in own.nodes() {
         match program[node].statement {
-            Statement::Return(Some(value)) => flow(Holder::Variable(result), value),
+            Statement::Return(Some(value)) if let Some(result) = result => {
+                flow(Place::Variable(result), value)
+            }
+            Statement::Store {
+                address: Operand::Variable(_),
+                value: Operand::Variable(value),
+                ..
+            } if counts_stores => stored.push(value),
             Statement::Assign(to, Expression::Copy(from) | Expression::Field(from, _)) => {
-                flow(Holder::Variable(to), from)
+                flow(Place::Variable(to), from)
             }
             Statement::Phi(ref pairs) => {
-                pairs.iter().for_each(|&(to, from)| flow(Holder::Variable(to), from))
+                pairs.iter().for_each(|&(to, from)| flow(Place::Variable(to), from))
             }
             Statement::Store { address: Operand::Address(slot, 0), value, .. } => {
-                flow(Holder::Slot(slot), value)
+                flow(Place::Slot(slot), value)
             }
             Statement::Assign(to, Expression::Load { address: Operand::Address(slot, 0), .. }) => {
                 loads.push((to, slot))
@@ -118,23 +225,29 @@ fn wrapper(
                     && !program[callee].is_defined()
                     && Behaviour::of(&program[callee]).returns == Returns::Into(0) =>
             {
-                call.arguments.iter().take(1).for_each(|own| flow(Holder::Variable(to), own.0))
+                call.arguments.iter().take(1).for_each(|own| flow(Place::Variable(to), own.0))
             }
             _ => {}
         }
     }
     loads.into_iter().for_each(|(to, slot)| {
-        sources.entry(Holder::Variable(to)).or_default().push(Holder::Slot(slot))
+        sources.entry(Place::Variable(to)).or_default().push(Place::Slot(slot))
     });
-    let returned = crate::postorder([Holder::Variable(result)], |own| {
-        sources.get(&own).into_iter().flatten().copied()
+    let [returned, stored] = [Vec::from_iter(result), stored].map(|ends| {
+        crate::postorder(ends.into_iter().map(Place::Variable), |own| {
+            sources.get(&own).into_iter().flatten().copied()
+        })
     });
-    let mut found = Wrapper { size: own.nodes.len(), calls: Vec::new() };
-    for node in own
-        .nodes()
-        .filter(|&node| program.targets(node).any(|own| returned.contains(&Holder::Variable(own))))
-    {
+    let mut found = Wrapper { kind: Kind::Storing, size: own.nodes.len(), calls: Vec::new() };
+    for node in own.nodes() {
         let Statement::Call(call) = &program[node].statement else { continue };
+        let gives =
+            |ends: &[Place]| program.targets(node).any(|own| ends.contains(&Place::Variable(own)));
+        let inner = callee(program, node).and_then(|own| known.get(&own));
+        let is_returned = gives(&returned) && inner.is_none_or(|own| own.kind == Kind::Returning);
+        if !is_returned && !gives(&stored) && inner.is_none_or(|own| own.kind == Kind::Returning) {
+            continue;
+        }
         match call.callee {
             Callee::Direct(callee)
                 if callee != function
@@ -147,13 +260,17 @@ fn wrapper(
                     && Behaviour::of(&program[callee]).returns == Returns::Fresh => {}
             // A hook that is handed a size.
             Callee::Indirect(_)
-                if call
-                    .arguments
-                    .last()
-                    .is_some_and(|own| matches!(own.1, Type::Integer(32 | 64))) => {}
+                if is_returned
+                    && call
+                        .arguments
+                        .last()
+                        .is_some_and(|own| matches!(own.1, Type::Integer(32 | 64))) => {}
             _ => continue,
         }
         found.calls.push(node);
+        if is_returned {
+            found.kind = Kind::Returning;
+        }
     }
     (!found.calls.is_empty() && found.size <= 2 * LARGEST).then_some(found)
 }

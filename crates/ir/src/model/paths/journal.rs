@@ -140,7 +140,8 @@ impl<'a, 'm> Journal<'a, 'm> {
                     let mut bodies = model.control.sites[&node].likely_bodies().iter();
                     let is_hidden = !is_handed
                         && self.is_on_stack(address)
-                        && matches!(access.class, Class::Plain { .. });
+                        && matches!(access.class, Class::Plain { .. })
+                        && !self.is_stored(address, time);
                     if is_hidden || !bodies.any(|&callee| summaries.writes(callee, access, doubt)) {
                         continue;
                     }
@@ -210,6 +211,14 @@ impl<'a, 'm> Journal<'a, 'm> {
             return None;
         };
         Some(self.summaries.aliases.model.program[object].storage)
+    }
+
+    /// Whether a pointer to its object was written to memory before `time`, as into a closure.
+    fn is_stored(&self, address: Term, time: usize) -> bool {
+        let base = self.terms.address(address).base;
+        self.entries[..time].iter().any(|entry| {
+            matches!(*entry, Entry::Write { contents: Contents::Value(own), .. } if self.terms.address(own).base == base)
+        })
     }
 
     /// Whether it is in a local that is taken to be reached only by the calls that are handed it.

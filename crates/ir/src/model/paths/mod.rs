@@ -6,6 +6,7 @@
 
 mod aliases;
 mod bearing;
+mod bodies;
 mod branches;
 mod contradiction;
 mod effort;

@@ -33,19 +33,25 @@ pub struct PassedCall {
     pub arguments: SmallVec<[Term; 4]>,
 }
 
+struct EnteredCall {
+    /// What a call of a pure function is known to return.
+    pure_result: Option<Term>,
+    /// Its pointer may point to other callees.
+    is_guessed: bool,
+}
+
 pub struct Replay<'a, 'm> {
     pub journal: Journal<'a, 'm>,
     pub conditions: Vec<Condition>,
     pub passed: Vec<PassedCall>,
     /// The result of the library call in which the fact arises.
     pub origin: Option<Term>,
-    /// The calls that the fact enters through a pointer that may point to others.
+    /// The calls that the fact enters or leaves through a pointer that may point to others.
     pub guessed_calls: Vec<NodeId>,
     step: usize,
     variables: HashMap<VariableId, Term>,
     slots: HashMap<ObjectId, Term>,
-    /// For each call that was entered: what a call of a pure function is known to return.
-    pure_results: Vec<Option<Term>>,
+    entered: Vec<EnteredCall>,
 }
 
 impl<'m> Evaluator<'m> for Replay<'_, 'm> {
@@ -94,7 +100,7 @@ impl<'a, 'm> Replay<'a, 'm> {
         // A library's client may have called any function before.
         let is_from_start = !model.runtime.is_library
             && path.first().is_some_and(|own| own.edge.source() == model.start());
-        let (journal, (conditions, passed, variables, pure_results)) =
+        let (journal, (conditions, passed, variables, entered)) =
             (Journal::new(summaries, terms, is_from_start), Default::default());
         let mut this = Self {
             journal,
@@ -105,7 +111,7 @@ impl<'a, 'm> Replay<'a, 'm> {
             guessed_calls: Vec::new(),
             variables,
             slots: HashMap::new(),
-            pure_results,
+            entered,
         };
         for (index, step) in path.iter().enumerate() {
             this.step = index;
@@ -116,7 +122,7 @@ impl<'a, 'm> Replay<'a, 'm> {
                     this.enter(step, call, model.program[entry].function)
                 }
                 (Edge::Return { exit, .. }, Statement::Call(call)) => {
-                    this.leave(node, call, model.program[exit].function)
+                    this.leave(step, call, model.program[exit].function)
                 }
                 (_, Statement::Call(call)) => this.pass(step, call),
                 _ => this.statement(node, step.way),
@@ -271,16 +277,18 @@ impl<'a, 'm> Replay<'a, 'm> {
         let node = step.edge.source();
         let (model, program) = (self.summaries().aliases.model, self.program());
         let is_callback = model.control.sites[&node].callback == Some(callee);
+        let mut is_guessed = false;
         if let (Callee::Indirect(pointer), false) = (call.callee, model.runtime.contains(callee)) {
             let condition = self.points_to(pointer, callee);
             self.assume(Some(node), condition);
             let is_known = condition.is_some_and(|own| self.terms().as_number(own).is_some());
-            if !is_known && step.phase == Phase::Carrying && model.likely_callees(node).len() > 1 {
+            is_guessed = !is_known && model.likely_callees(node).len() > 1;
+            if is_guessed && step.phase == Phase::Carrying {
                 self.guessed_calls.push(node);
             }
         }
-        let result = self.pure_result(node, call, Freedom::Open);
-        self.pure_results.push(result);
+        let pure_result = self.pure_result(node, call, Freedom::Open);
+        self.entered.push(EnteredCall { pure_result, is_guessed });
         let arguments = call.arguments.iter().map(|own| own.0).filter(|_| !is_callback);
         self.assign(
             program[callee]
@@ -291,8 +299,12 @@ impl<'a, 'm> Replay<'a, 'm> {
         );
     }
 
-    fn leave(&mut self, node: NodeId, call: &Call, callee: FunctionId) {
-        let program = self.program();
+    fn leave(&mut self, step: &Step, call: &Call, callee: FunctionId) {
+        let (program, node, entered) =
+            (self.program(), crate::model::table::owner(step.edge), self.entered.pop());
+        if entered.as_ref().is_some_and(|own| own.is_guessed) && step.phase == Phase::Carrying {
+            self.guessed_calls.push(node);
+        }
         let given = program[callee].result.filter(|_| {
             self.summaries().aliases.model.control.sites[&node].callback != Some(callee)
         });
@@ -302,8 +314,9 @@ impl<'a, 'm> Replay<'a, 'm> {
             .chain(halves)
             .map(|own| own.map_or(Operand::Unknown, Operand::Variable));
         self.assign(program.targets(node).zip(sources));
-        if let Some((known, result)) =
-            self.pure_results.pop().flatten().zip(call.result.and_then(|own| self.variable(own)))
+        if let Some((known, result)) = entered
+            .and_then(|own| own.pure_result)
+            .zip(call.result.and_then(|own| self.variable(own)))
         {
             let is_same = self.terms().compare(Predicate::Equal, known, result);
             self.assume(None, Some(is_same));
@@ -313,7 +326,13 @@ impl<'a, 'm> Replay<'a, 'm> {
     fn pass(&mut self, step: &Step, call: &Call) {
         let (node, summaries, program) = (step.edge.source(), self.summaries(), self.program());
         let site = &summaries.aliases.model.control.sites[&node];
-        let freedom = if step.passes_bodies { Freedom::Passed(node) } else { Freedom::Open };
+        let is_method = |&own: &FunctionId| program[own].symbol.starts_with("_ZNK");
+        let freedom = match step.passes_bodies {
+            true => Freedom::Passed(node),
+            // A `const` method tells of the state of its object.
+            false if summaries.aliases.model.callees(node).iter().any(is_method) => Freedom::State,
+            false => Freedom::Open,
+        };
         let result = self.pure_result(node, call, freedom);
         if step.passes_bodies {
             self.pass_bodies(node, call, site.likely_bodies());

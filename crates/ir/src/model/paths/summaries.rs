@@ -2,10 +2,11 @@
 
 use bitvec::vec::BitVec;
 use hashbrown::HashMap;
-use ifds::{NodeId, Supergraph};
+use ifds::NodeId;
 use smallvec::SmallVec;
 
 use super::aliases::{Access, Aliases, Class};
+use super::bodies::Bodies;
 use crate::{Expression, FunctionId, ObjectId, Operand, Statement, Storage, VariableId};
 
 /// Memory as far as summaries tell it apart.
@@ -32,10 +33,6 @@ struct Summary {
     /// It may return another result for the same arguments and memory.
     is_erratic: bool,
     writes_anywhere: bool,
-    /// It may never return.
-    may_stop: bool,
-    /// Its nodes with those of its callees, each counted for each call.
-    weight: usize,
 }
 
 pub struct Summaries<'m> {
@@ -46,6 +43,7 @@ pub struct Summaries<'m> {
     globals: Vec<VariableId>,
     component_of: Vec<usize>,
     of_component: Vec<Summary>,
+    bodies: Bodies,
 }
 
 fn unite(set: &mut BitVec, other: &BitVec) {
@@ -58,7 +56,8 @@ impl<'m> Summaries<'m> {
         let model = aliases.model;
         let component_of = vec![usize::MAX; model.program.functions.len()];
         let (bits, loose, globals, of_component) = Default::default();
-        let mut this = Self { aliases, bits, loose, globals, component_of, of_component };
+        let bodies = Bodies::new(model);
+        let mut this = Self { aliases, bits, loose, globals, component_of, of_component, bodies };
         for (index, functions) in model.control.components(&model.program).iter().enumerate() {
             functions.iter().for_each(|function| this.component_of[function.index()] = index);
             let (mut own, mut callees) = (Summary::default(), Vec::new());
@@ -73,17 +72,12 @@ impl<'m> Summaries<'m> {
                 callees.extend(entered.map(|callee| this.component_of[callee.index()]));
             }
             callees.sort_unstable();
-            for calls in callees.chunk_by(|a, b| a == b) {
-                let Some(callee) = this.of_component.get(calls[0]) else {
-                    own.weight = usize::MAX;
-                    continue;
-                };
+            callees.dedup();
+            for callee in callees.into_iter().filter_map(|own| this.of_component.get(own)) {
                 unite(&mut own.written, &callee.written);
                 unite(&mut own.read, &callee.read);
                 own.is_erratic |= callee.is_erratic;
                 own.writes_anywhere |= callee.writes_anywhere;
-                own.may_stop |= callee.may_stop;
-                own.weight = own.weight.saturating_add(callee.weight.saturating_mul(calls.len()));
             }
             this.of_component.push(own);
         }
@@ -94,7 +88,7 @@ impl<'m> Summaries<'m> {
 
     fn add_node(&mut self, own: &mut Summary, node: NodeId) {
         let model = self.aliases.model;
-        let (program, function) = (&model.program, model.program[node].function);
+        let program = &model.program;
         let (mut written, mut read) =
             (SmallVec::<[_; 2]>::from_iter(self.aliases.written(node)), SmallVec::<[_; 2]>::new());
         match program[node].statement {
@@ -115,12 +109,6 @@ impl<'m> Summaries<'m> {
             }
             _ => {}
         }
-        let is_normal_exit = program[function].exits().is_some_and(|exits| exits[0] == node);
-        own.may_stop |= !is_normal_exit
-            && model.graph().successors(node).next().is_none()
-            && !matches!(program[function].exits(), Some([_, unwind]) if unwind == node);
-        own.may_stop |= program[node].statement == Statement::Throw;
-        own.weight += 1;
         own.writes_anywhere |= written.iter().any(|&access| self.aliases.is_unbounded(access));
         for (set, accesses) in [(&mut own.written, written), (&mut own.read, read)] {
             for access in accesses {
@@ -241,21 +229,18 @@ impl<'m> Summaries<'m> {
         &self.globals
     }
 
-    fn callees(&self, call: NodeId) -> impl Iterator<Item = &Summary> {
+    pub fn may_callees_stop(&self, call: NodeId) -> bool {
         self.aliases.model.control.sites[&call]
             .likely_bodies()
             .iter()
-            .map(|&callee| self.of(callee))
+            .any(|&own| self.bodies.may_stop(own))
     }
 
-    pub fn may_callees_stop(&self, call: NodeId) -> bool {
-        self.callees(call).any(|own| own.may_stop)
-    }
-
-    /// Whether it costs little to walk all the paths through them.
     pub fn are_small_callees(&self, call: NodeId) -> bool {
-        const MOST_NODES: usize = 300;
-        self.callees(call).all(|own| own.weight <= MOST_NODES)
+        self.aliases.model.control.sites[&call]
+            .likely_bodies()
+            .iter()
+            .all(|&own| self.bodies.is_small(own))
     }
 
     /// Whether `object` keeps its first contents.

@@ -14,7 +14,7 @@ use super::summaries::Summaries;
 use super::terms::{Kind, Term, Terms};
 use super::values::Values;
 use super::whereabouts::Whereabouts;
-use crate::{Model, Predicate, Requirement, Width};
+use crate::{Model, Operand, Predicate, Requirement, Statement, Storage, Width};
 
 /// Past its last few contradictions a path says little.
 const MOST_CONTRADICTIONS: usize = 12;
@@ -106,6 +106,7 @@ pub fn judge<'m>(
         && cores.is_empty()
         && suspects.is_empty()
         && !judge.is_guessed()
+        && !judge.skips_handed_function()
         && requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
         && groups.iter().all(|group| has_values(judge.replay.journal.terms, group));
     let unchecked = judge.untracked(judge.left_to_callers());
@@ -301,6 +302,22 @@ impl Judge<'_, '_> {
                         _ => false,
                     }
             })
+    }
+
+    /// Whether a library is handed a function that may overwrite the fact, and the path does without it.
+    fn skips_handed_function(&self) -> bool {
+        let (model, program) = (self.model, &self.model.program);
+        self.path.iter().any(|step| {
+            let (Edge::CallToReturn { call, .. }, Some(cell)) = (step.edge, step.cell) else { return false };
+            let Statement::Call(statement) = &program[call].statement else { return false };
+            let written = if model[cell].is_escaped() { model.lost() } else { cell };
+            model.control.sites[&call].calls_back()
+                && cell != model.lost()
+                && statement.arguments.iter().any(|own| {
+                    matches!(own.0, Operand::Address(code, _) if matches!(program[code].storage, Storage::Code(function)
+                        if program[function].is_defined() && [cell, written].iter().any(|&own| model.footprints.writes(function, own))))
+                })
+        })
     }
 
     /// Whether the path itself makes `requirement` true. Any value that it knows nothing of *may* be null.
