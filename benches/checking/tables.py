@@ -30,11 +30,11 @@ def findings(libraries, ifds, baseline, options):
     if unknown := set(labels.values()) - {"true", "false"}:
         raise SystemExit(f"labels.tsv: a label is true or false, not {unknown.pop()}")
     header("Library", "Lines", f"Findings at {BASELINE}", "Now", "Confident", "of them false", "unlabelled", "`clang --analyze`")
-    rows, notes = [], []
+    rows, notes, unfolded = [], [], []
     for library in libraries:
 
-        def of(tool):
-            return [found for checker in CHECKERS for found in tool.findings(checker, library, library.directory)]
+        def of(tool, *flags):
+            return [found for checker in CHECKERS for found in tool.findings(checker, library, library.directory, *flags)]
 
         now = [(found, labels.get((library.name, found.rule, found.file, found.line), "unlabelled")) for found in of(ifds)]
         confident = [label for found, label in now if found.confident]
@@ -43,6 +43,8 @@ def findings(libraries, ifds, baseline, options):
             # A finding in a header comes once for each source that includes it.
             by_clang = len({found[:5] for source in library.sources for found in clang_analyze(library, library.directory, source)[0]})
         before = len(of(baseline)) if baseline else None
+        if baseline:
+            unfolded.append([len(of(tool, "--all")) for tool in (ifds, baseline)])
         rows.append([library.lines, before, len(now), len(confident), confident.count("false"), confident.count("unlabelled"), by_clang])
         row(f"{library.name} {library.version}", *shown(rows[-1]))
         notes += [
@@ -53,7 +55,7 @@ def findings(libraries, ifds, baseline, options):
     row("All", *shown(totals))
     print()
     if before:
-        print(f"Findings: {now / before:.0%} of those at {BASELINE}.")
+        print(f"Findings: {now / before:.0%} of those at {BASELINE}. With `--all`, which folds none: {" of ".join(shown(sums(unfolded)))}.")
     rate = f"Confident and false (model-labelled): {false / lines * 10_000:.2f} in 10,000 lines"
     print(rate + (f", or {(false + unlabelled) / lines * 10_000:.2f} if all the unlabelled are false." if unlabelled else "."))
     return notes

@@ -126,6 +126,10 @@ fn is_version(segment: &str) -> bool {
         && number.starts_with(|own: char| own.is_ascii_digit())
 }
 
+fn unversioned(name: &str) -> String {
+    Vec::from_iter(name.split("::").filter(|own| !is_version(own))).join("::")
+}
+
 impl Program {
     /// For each of `names`: the functions that it means.
     ///
@@ -145,7 +149,7 @@ impl Program {
         {
             by_last.entry(last(name)).or_default().push((id, name));
         }
-        let hierarchy = Hierarchy::new(self, plain);
+        let hierarchy = Hierarchy::new(self, |name| unversioned(&plain(name)));
         let meant = |written: &str| {
             let written = written.strip_prefix("crate::").unwrap_or(written);
             let name = written.strip_prefix("::").unwrap_or(written);
@@ -171,7 +175,9 @@ impl Program {
             }
             if let Some((class, _)) = name.rsplit_once("::") {
                 let overrides = |own: &&(FunctionId, &String)| {
-                    own.1.rsplit_once("::").is_some_and(|own| hierarchy.derives_from(own.0, class))
+                    own.1.rsplit_once("::").is_some_and(|own| {
+                        hierarchy.derives_from(&unversioned(own.0), &unversioned(class))
+                    })
                 };
                 found.extend(alike.iter().filter(overrides).map(|own| own.0));
             }

@@ -227,6 +227,8 @@ pub struct Function {
     pub dynamic_names: Vec<String>,
     /// Whether a call of it may return again later, as one of `setjmp` does.
     pub returns_twice: bool,
+    /// Whether its result is a raw pointer of Rust, whose null is no `None`.
+    pub returns_raw_pointer: bool,
     /// The file that was compiled to give it, which for one from a header is not its own.
     pub unit: Option<FileId>,
     /// How each parameter comes from the source. Those past its end are plain arguments.
@@ -318,6 +320,7 @@ impl Program {
             is_exported: true,
             dynamic_names: Vec::new(),
             returns_twice: false,
+            returns_raw_pointer: false,
             unit: None,
             passing: Vec::new(),
             is_inert: false,

@@ -15,7 +15,8 @@ fn assert_findings(file: &str, most_compilers: usize) {
         let (name, analysis) = heading.split_once(' ').unwrap();
         let config = Vec::from_iter(source.lines().filter_map(|line| line.strip_prefix("//#")));
         let folder = Folder::with(name, &source).and("taint.toml", config.join("\n"));
-        let flags = if config.is_empty() { "" } else { " --config taint.toml" };
+        let mut flags = if config.is_empty() { "" } else { " --config taint.toml" }.to_owned();
+        flags += if name.ends_with(".cpp") { " -- -std=c++17" } else { "" };
         let mut inputs = Vec::from_iter(
             compilers().iter().take(most_compilers).map(|clang| format!("{name} --clang {clang}")),
         );

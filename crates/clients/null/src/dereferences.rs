@@ -129,10 +129,11 @@ impl<'m> NullDereferences<'m> {
         let is_rust =
             || program[node].position.is_some_and(|at| program[at.file].name.ends_with(".rs"));
         let is_raw = |cell| {
-            model
-                .declaration(cell)
-                .and_then(|own| own.shape)
-                .is_some_and(|own| matches!(program[own], Shape::Pointer(_)))
+            program[self.function(node)].returns_raw_pointer
+                || model
+                    .declaration(cell)
+                    .and_then(|own| own.shape)
+                    .is_some_and(|own| matches!(program[own], Shape::Pointer(_)))
         };
         let null = |cell| {
             Suspect::new(
@@ -162,10 +163,9 @@ impl<'m> NullDereferences<'m> {
             {
                 let may_fail =
                     model.likely_callees(node).iter().any(|&own| program[own].may_return_null());
-                call.result
-                    .filter(|_| may_fail)
-                    .into_iter()
-                    .for_each(|result| out(null(result.into())));
+                call.result.filter(|_| may_fail).into_iter().for_each(|result| {
+                    out(Suspect::new(Place::Cell(result.into()), cause, cause == Cause::Library))
+                });
                 if model
                     .likely_callees(node)
                     .iter()
@@ -237,7 +237,8 @@ impl<'m> NullDereferences<'m> {
             return;
         }
         let statement = &model.program()[edge.source()].statement;
-        let is_load = matches!(*statement, Statement::Assign(target, Expression::Load { .. }) if model.program()[target].ty == Type::Pointer);
+        let is_load = matches!(*statement, Statement::Assign(target, Expression::Load { .. })
+            if model.program()[target].ty == Type::Pointer);
         for write in effect.writes_reading(cell).filter(|own| self.tracks(own)) {
             match write.value {
                 Value::Copy(_) | Value::Offset(_) => {

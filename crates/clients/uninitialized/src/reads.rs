@@ -94,7 +94,8 @@ impl<'m> UnsetReads<'m> {
     fn is_handed_to_library(&self, edge: Edge<NodeId>, cell: CellId) -> bool {
         let (model, node) = (self.0.model, edge.source());
         let is_own = |own: &(Operand, _)| matches!(own.0, Operand::Address(object, _) if Some(object) == model[cell].object());
-        matches!(&model.program()[node].statement, Statement::Call(call) if model.may_skip_callees(node) && call.arguments.iter().any(is_own))
+        let Statement::Call(call) = &model.program()[node].statement else { return false };
+        model.may_skip_callees(node) && call.arguments.iter().any(is_own)
     }
 }
 

@@ -64,11 +64,26 @@ impl<'m, 't> DebugInfo<'m, 't> {
     fn class_name(&self, node: Node<'t>) -> Option<String> {
         node.field("flags")
             .filter(|own| node.kind == "DICompositeType" && own.contains("NonTrivial"))?;
+        self.full_name(node)
+    }
+
+    /// The name of `node` after those of its namespaces and classes.
+    pub fn full_name(&self, node: Node<'t>) -> Option<String> {
         let scopes = std::iter::successors(Some(node), |&own| self.metadata.child(own, "scope"));
         let mut names =
             Vec::from_iter(scopes.take(LONGEST_CHAIN).filter_map(|own| own.string("name")));
         names.reverse();
-        Some(names.join("::"))
+        Some(names.join("::")).filter(|_| node.field("name").is_some())
+    }
+
+    /// Whether `subprogram` is declared to return a raw pointer of Rust.
+    pub fn returns_raw_pointer(&self, subprogram: Node<'t>) -> bool {
+        let types = self
+            .metadata
+            .child(subprogram, "type")
+            .and_then(|own| self.metadata.child(own, "types"));
+        let result = types.and_then(|own| self.metadata.get(own.parts().next()?));
+        result.and_then(|own| own.string("name")).is_some_and(|own| own.starts_with('*'))
     }
 
     /// The type that a field of `node` names, past typedefs and qualifiers.

@@ -6,10 +6,11 @@ use hashbrown::HashMap;
 use ifds::{Edge, Graph, GraphBuilder, NodeId};
 use smallvec::SmallVec;
 
-use super::library::{Behaviour, Escaped, Hook, Special, Transfer};
+use super::call_sites::call_sites;
+use super::library::{Behaviour, Special};
 use super::points_to::PointsTo;
 use super::runtime::Runtime;
-use crate::{Callee, FunctionId, Guard, Operand, Program, Statement};
+use crate::{FunctionId, Guard, Program, Statement};
 
 /// What one call does.
 #[derive(Clone, Debug, Default)]
@@ -100,74 +101,6 @@ impl Control {
         }
         components
     }
-}
-
-fn call_sites(
-    program: &Program,
-    runtime: &Runtime,
-    points_to: &PointsTo,
-) -> HashMap<NodeId, CallSite> {
-    let has_callbacks =
-        program.functions.iter().any(|f| f.is_defined() && points_to.is_escaped(f.object));
-    let live = points_to
-        .callees
-        .iter()
-        .filter(|entry| points_to.is_live[program[*entry.0].function.index()]);
-    let sites = live.map(|(&node, callees)| {
-        let mut site = CallSite::default();
-        for &id in callees.dispatcher.as_ref().map_or(&callees.functions[..], std::slice::from_ref) {
-            match program[id].is_defined() {
-                true => site.bodies.push(id),
-                false => site.behaviours.push(Behaviour::of(&program[id])),
-            }
-        }
-        site.likely = callees.likely.as_ref().map(|own| own.iter().copied().filter(|&id| program[id].is_defined()).collect());
-        if let Some(likely) = site.likely.take_if(|_| points_to.is_trusting) {
-            site.bodies = likely;
-        } else if callees.dispatcher.is_some() {
-            site.bodies.extend(site.likely.iter().flatten().copied());
-        }
-        site.bodies.sort();
-        let with_transfers = site.bodies.iter().filter(|&&id| program[id].transfer.is_some());
-site.behaviours.extend(with_transfers.map(|&id| Behaviour::of(&program[id])));
-if site.bodies.iter().any(|&id| program[id].returns_twice) {
-            site.behaviours.push(Behaviour::unknown_returning_twice());
-        }
-        if matches!(&program[node].statement, Statement::Call(call) if call.callee == Callee::Unknown) {
-            site.behaviours.push(Behaviour::unknown());
-        } else if callees.is_lost || callees.functions.is_empty() {
-            // Whether a library throws of itself is for its own behaviour to say.
-            let is_library = program[node].function == runtime.callbacks;
-            let usual = Behaviour { transfer: Some(Transfer::unknown()), ..Behaviour::default() };
-            site.behaviours.push(Behaviour { calls_back: points_to.lost_calls_call_back && !is_library,
-                may_throw: !is_library,
-                ..if points_to.is_trusting { usual } else { Behaviour::behind_pointer() }
-            });
-            let libraries = callees.likely.iter().flatten().filter(|&&id| points_to.is_trusting && !program[id].is_defined());
-            site.behaviours.extend(libraries.map(|&id| Behaviour::of(&program[id])));
-        }
-        for behaviour in &mut site.behaviours {
-            *behaviour = behaviour.with_hooks(points_to.hooks);
-            if let Statement::Call(call) = &program[node].statement {
-                let status = behaviour.stops_unless_zero.and_then(|at| call.arguments.get(at));
-                behaviour.never_returns |= matches!(status, Some((Operand::Integer(..=-1 | 1..), _)));
-            }
-            if callees.has_writing_format { behaviour.escaped = behaviour.escaped.max(Escaped::Changed);
-            }
-        }
-        let has = |test: fn(&Behaviour) -> bool| site.behaviours.iter().any(test);
-        let (calls_back, exits) = (has(|own| own.calls_back), has(|own| own.special == Special::Exits));
-        let has_more = runtime.is_library || !program.destructors.is_empty();
-        site.callback = if has_more && (has(|own| own.calls_back && own.is_unknown()) || runtime.is_library && has(|own| own.runs_hooks.contains(Hook::Exit)) || calls_back && exits) {
-            Some(runtime.outside)
-        } else if calls_back && has_callbacks {
-            Some(runtime.callbacks)
-        } else {
-            exits.then_some(runtime.exit)
-        };
-        (node, site)
-    });
-    sites.collect()
 }
 
 /// Finds the reached nodes. A call gets its edges onward only once a callee can get that far.

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod arrays;
+mod call_sites;
 mod callees;
 mod caps;
 mod cells;

@@ -184,6 +184,7 @@ impl Model {
         Some(match receiver {
             Some(object) if method == "operator->" => object,
             Some(object) => format!("{object}.{method}()"),
+            None if method == "operator->" => return None,
             None if is_one => format!("{name}()"),
             None if self
                 .likely_callees(node)

@@ -54,9 +54,10 @@ pub fn copy_wrappers(program: &mut Program, is_trusting: bool) -> bool {
                 && (own.kind != Kind::Holder || !program.is_library(program[node].function))
         })
     };
-    let inner =
-        HashSet::<NodeId>::from_iter(wrappers.values().flat_map(|own| own.calls.iter().copied()));
     let all = (0..program.nodes.len() as u32).map(NodeId::new);
+    let called = HashSet::<_>::from_iter(all.clone().filter_map(|node| callee(program, node)));
+    let inner = wrappers.iter().filter(|own| called.contains(own.0)).flat_map(|own| &own.1.calls);
+    let inner = HashSet::<NodeId>::from_iter(inner.copied());
     let mut calls = Vec::from_iter(
         all.filter(|&node| is_wrapper_call(program, node) && !inner.contains(&node)),
     );

@@ -95,15 +95,22 @@ impl Linker {
         module.scopes.extend(last_lines.into_iter().map(|(scope, line)| (scope, (id, line))));
         self.program.define(id, body);
         self.program[id].unit = Some(module.file);
-        // The linker renames statics that clash, and the debug information does not.
+        // The linker renames statics that clash, and the newest manglings are not understood.
         let subprogram =
             item.cursor().debug_attachments().find_map(|id| module.debug.metadata.get(id));
-        if let Some(name) = subprogram
-            .filter(|_| self.program[id].name == item.name)
-            .and_then(|node| node.string("name"))
+        if let Some(name) =
+            subprogram.filter(|_| self.program[id].name == item.name).and_then(|node| {
+                if item.name.starts_with("_Z") {
+                    module.debug.full_name(node)
+                } else {
+                    node.string("name")
+                }
+            })
         {
             self.program[id].name = name;
         }
+        self.program[id].returns_raw_pointer =
+            subprogram.is_some_and(|own| module.debug.returns_raw_pointer(own));
         for unknown in
             unknown.into_iter().filter(|own| self.unknown_opcodes.insert(own.opcode.clone()))
         {

@@ -28,6 +28,8 @@ pub enum Freedom {
     Passed(NodeId),
     /// The path determines it, in a way that the replay does not follow.
     Unfollowed,
+    /// It is a certain byte of a constant text, which the model does not keep.
+    Text,
     /// It was never set.
     Unset,
 }
@@ -157,6 +159,12 @@ impl<'a, 'm> Journal<'a, 'm> {
         };
         let freedom = match access.class {
             _ if is_static => Freedom::Given,
+            _ if self.storage(address) == Some(Storage::Constant) => {
+                match self.terms.address(address).index {
+                    Some(_) => Freedom::State,
+                    None => Freedom::Text,
+                }
+            }
             Class::Field { .. } | Class::Member { .. }
                 if summaries.writes(model.runtime.start, access, Doubt::Likely) =>
             {

@@ -105,6 +105,7 @@ pub fn judge<'m>(
     let is_feasible = arrives
         && cores.is_empty()
         && suspects.is_empty()
+        && judge.steps_on(|own| own == Freedom::Text).is_empty()
         && !judge.is_guessed()
         && !judge.skips_handed_function()
         && requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
@@ -267,7 +268,8 @@ impl Judge<'_, '_> {
     }
 
     /// Whether the path needs a pointer to be one callee of several, or unknown code to call the
-    /// program in some order, or otherwise than the program does itself. Nor does a replay tell two activations of one function apart.
+    /// program in some order, or otherwise than the program does itself. Nor does a replay
+    /// tell two activations of one function apart.
     fn is_guessed(&self) -> bool {
         let (program, runtime) = (&self.model.program, &self.model.runtime);
         let is_outside = |function| runtime.is_outside(function);
@@ -308,15 +310,20 @@ impl Judge<'_, '_> {
     fn skips_handed_function(&self) -> bool {
         let (model, program) = (self.model, &self.model.program);
         self.path.iter().any(|step| {
-            let (Edge::CallToReturn { call, .. }, Some(cell)) = (step.edge, step.cell) else { return false };
+            let (Edge::CallToReturn { call, .. }, Some(cell)) = (step.edge, step.cell) else {
+                return false;
+            };
             let Statement::Call(statement) = &program[call].statement else { return false };
-            let written = if model[cell].is_escaped() { model.lost() } else { cell };
+            let shared = if model[cell].is_escaped() { model.lost() } else { cell };
+            let may_overwrite = |argument| {
+                let Operand::Address(code, _) = argument else { return false };
+                let Storage::Code(function) = program[code].storage else { return false };
+                program[function].is_defined()
+                    && [cell, shared].iter().any(|&own| model.footprints.writes(function, own))
+            };
             model.control.sites[&call].calls_back()
                 && cell != model.lost()
-                && statement.arguments.iter().any(|own| {
-                    matches!(own.0, Operand::Address(code, _) if matches!(program[code].storage, Storage::Code(function)
-                        if program[function].is_defined() && [cell, written].iter().any(|&own| model.footprints.writes(function, own))))
-                })
+                && statement.arguments.iter().any(|own| may_overwrite(own.0))
         })
     }
 

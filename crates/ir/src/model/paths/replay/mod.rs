@@ -1,20 +1,20 @@
 //! Runs one path forward on symbols, and collects the conditions of its steps.
 
+mod calls;
+mod laps;
+
 use hashbrown::HashMap;
 use ifds::{Edge, NodeId};
 use smallvec::SmallVec;
 
-use super::aliases::{Access, Class};
+use super::aliases::Access;
 use super::evaluate::{Evaluator, width_of};
 use super::journal::{Contents, Entry, Freedom, Journal};
-use super::path::{Phase, Step};
+use super::path::Step;
 use super::summaries::Summaries;
-use super::terms::{Kind, Marks, Term, Terms};
-use crate::model::library::{Behaviour, Nullable, Returns, Special};
-use crate::{
-    Call, Callee, Expression, FunctionId, ObjectId, Operand, Predicate, Requirement, Statement,
-    VariableId, Width,
-};
+use super::terms::{Term, Terms};
+use crate::model::library::{Behaviour, Nullable, Special};
+use crate::{Expression, ObjectId, Operand, Requirement, Statement, VariableId, Width};
 
 /// What must hold for a node to be passed as the path passes it.
 #[derive(Clone, Copy)]
@@ -49,6 +49,8 @@ pub struct Replay<'a, 'm> {
     /// The calls that the fact enters or leaves through a pointer that may point to others.
     pub guessed_calls: Vec<NodeId>,
     step: usize,
+    /// Whether the fact is in escaped memory, where a callee that is not entered may overwrite it.
+    is_exposed: bool,
     variables: HashMap<VariableId, Term>,
     slots: HashMap<ObjectId, Term>,
     entered: Vec<EnteredCall>,
@@ -108,6 +110,7 @@ impl<'a, 'm> Replay<'a, 'm> {
             passed,
             origin: None,
             step: 0,
+            is_exposed: false,
             guessed_calls: Vec::new(),
             variables,
             slots: HashMap::new(),
@@ -115,6 +118,9 @@ impl<'a, 'm> Replay<'a, 'm> {
         };
         for (index, step) in path.iter().enumerate() {
             this.step = index;
+            if let Some(cell) = step.cell {
+                this.is_exposed = cell != model.lost() && model[cell].is_escaped();
+            }
             this.skip_laps(&path[index..]);
             let node = crate::model::table::owner(step.edge);
             match (step.edge, &model.program[node].statement) {
@@ -264,193 +270,6 @@ impl<'a, 'm> Replay<'a, 'm> {
         if by.nullable == Nullable::Never && self.program()[result].ty.holds_pointers() {
             let holds = self.is_null(Operand::Variable(result)).map(|own| self.terms().not(own));
             self.assume(None, holds);
-        }
-    }
-
-    fn pure_result(&mut self, node: NodeId, call: &Call, freedom: Freedom) -> Option<Term> {
-        let function = self.summaries().pure_callee(node)?;
-        let application = self.application(call, function)?;
-        Some(self.journal.apply(node, function, application, freedom))
-    }
-
-    fn enter(&mut self, step: &Step, call: &Call, callee: FunctionId) {
-        let node = step.edge.source();
-        let (model, program) = (self.summaries().aliases.model, self.program());
-        let is_callback = model.control.sites[&node].callback == Some(callee);
-        let mut is_guessed = false;
-        if let (Callee::Indirect(pointer), false) = (call.callee, model.runtime.contains(callee)) {
-            let condition = self.points_to(pointer, callee);
-            self.assume(Some(node), condition);
-            let is_known = condition.is_some_and(|own| self.terms().as_number(own).is_some());
-            is_guessed = !is_known && model.likely_callees(node).len() > 1;
-            if is_guessed && step.phase == Phase::Carrying {
-                self.guessed_calls.push(node);
-            }
-        }
-        let pure_result = self.pure_result(node, call, Freedom::Open);
-        self.entered.push(EnteredCall { pure_result, is_guessed });
-        let arguments = call.arguments.iter().map(|own| own.0).filter(|_| !is_callback);
-        self.assign(
-            program[callee]
-                .parameters
-                .iter()
-                .copied()
-                .zip(arguments.chain(std::iter::repeat(Operand::Unknown))),
-        );
-    }
-
-    fn leave(&mut self, step: &Step, call: &Call, callee: FunctionId) {
-        let (program, node, entered) =
-            (self.program(), crate::model::table::owner(step.edge), self.entered.pop());
-        if entered.as_ref().is_some_and(|own| own.is_guessed) && step.phase == Phase::Carrying {
-            self.guessed_calls.push(node);
-        }
-        let given = program[callee].result.filter(|_| {
-            self.summaries().aliases.model.control.sites[&node].callback != Some(callee)
-        });
-        let halves = program.halves(given).map_or([None; 2], |halves| halves.map(Some));
-        let sources = [given]
-            .into_iter()
-            .chain(halves)
-            .map(|own| own.map_or(Operand::Unknown, Operand::Variable));
-        self.assign(program.targets(node).zip(sources));
-        if let Some((known, result)) = entered
-            .and_then(|own| own.pure_result)
-            .zip(call.result.and_then(|own| self.variable(own)))
-        {
-            let is_same = self.terms().compare(Predicate::Equal, known, result);
-            self.assume(None, Some(is_same));
-        }
-    }
-
-    fn pass(&mut self, step: &Step, call: &Call) {
-        let (node, summaries, program) = (step.edge.source(), self.summaries(), self.program());
-        let site = &summaries.aliases.model.control.sites[&node];
-        let is_method = |&own: &FunctionId| program[own].symbol.starts_with("_ZNK");
-        let freedom = match step.passes_bodies {
-            true => Freedom::Passed(node),
-            // A `const` method tells of the state of its object.
-            false if summaries.aliases.model.callees(node).iter().any(is_method) => Freedom::State,
-            false => Freedom::Open,
-        };
-        let result = self.pure_result(node, call, freedom);
-        if step.passes_bodies {
-            self.pass_bodies(node, call, site.likely_bodies());
-        }
-        let behaviours = if step.passes_bodies { &[][..] } else { &site.behaviours };
-        for &behaviour in behaviours.iter().take(1) {
-            let arguments = behaviour.arguments(call);
-            let argument = |at: usize| arguments.get(at).map_or(Operand::Unknown, |own| own.0);
-            let contents = self.bytes(behaviour.special, argument(1), argument(2));
-            for access in summaries
-                .aliases
-                .written_by_library(call, behaviour)
-                .into_iter()
-                .filter(|own| own.class != Class::Everything)
-            {
-                self.write(access, contents.unwrap_or(Contents::Unknown(Freedom::Open)));
-            }
-        }
-        program
-            .targets(node)
-            .for_each(|own| self.set(own, result.filter(|_| Some(own) == call.result), freedom));
-        match (call.result, behaviours) {
-            (Some(result), &[only]) if only.returns == Returns::Fresh => {
-                self.allocate(result, only)
-            }
-            (Some(result), &[only]) => self.assume_not_null(result, only),
-            _ => {}
-        }
-        if step.is_origin {
-            self.origin = call.result.and_then(|own| self.variable(own));
-        }
-    }
-
-    fn pass_bodies(&mut self, node: NodeId, call: &Call, bodies: &[FunctionId]) {
-        let summaries = self.summaries();
-        let computed = call
-            .arguments
-            .iter()
-            .filter(|own| matches!(own.0, Operand::Variable(_) | Operand::Address(..)));
-        let arguments = SmallVec::from_iter(computed.filter_map(|own| self.operand(own.0, own.1)));
-        let handed = arguments.iter().map(|&own| self.journal.terms.address(own).base).collect();
-        self.journal.entries.push(Entry::Call { node, handed });
-        self.passed.push(PassedCall { node, step: self.step, arguments });
-        for &global in summaries.globals() {
-            if bodies.iter().any(|&callee| summaries.writes_global(callee, global)) {
-                self.set(global, None, Freedom::Passed(node));
-            }
-        }
-    }
-
-    /// Lets what a loop counts with have any value, where the rest of `path` has only its last rounds.
-    fn skip_laps(&mut self, path: &[Step]) {
-        let (program, mut counters) = (self.program(), Vec::new());
-        for &condition in &path[0].skipped_laps {
-            self.journal.terms.any(condition, Marks::ALL, &mut |part| {
-                counters.push(part);
-                false
-            });
-        }
-        let head = path[0].edge.source();
-        let lap = || {
-            path.iter()
-                .enumerate()
-                .take_while(|own| own.0 == 0 || own.1.edge.source() != head)
-                .map(|own| own.1.edge.source())
-        };
-        let model = self.summaries().aliases.model;
-        let is_step = |value| {
-            matches!(
-                model.sole_value(value),
-                Some(Expression::Binary(..) | Expression::Field(..) | Expression::Element { .. })
-            )
-        };
-        let steps = |is_place: &dyn Fn(Operand) -> bool| {
-            lap().any(|node| {
- matches!(program[node].statement, Statement::Store { address, value, .. } if is_place(address) && is_step(value))
-})
-        };
-        let is_stored =
-            |object| steps(&|address| matches!(address, Operand::Address(own, _) if own == object));
-        for counter in counters {
-            match self.terms().kind(counter) {
-                Kind::Variable(own)
-                    if lap().any(|node| program.targets(node).any(|target| target == own)) =>
-                {
-                    self.set(own, None, Freedom::Open)
-                }
-                Kind::Slot(slot) if is_stored(slot) => {
-                    let width = self.terms().width(counter);
-                    self.slots.insert(slot, self.journal.symbol(width, Freedom::Open));
-                }
-                Kind::Load(address, size) => {
-                    let base = self.terms().address(address).base;
-                    let is_written = match self.terms().kind(base) {
-                        Kind::Object(object) => is_stored(object),
-                        _ => steps(&|address| matches!(address, Operand::Variable(_))),
-                    };
-                    let (variables, slots) = (&self.variables, &self.slots);
-                    let address =
-                        self.journal.terms.rewrite(address, Marks::ALL, &mut |terms, _, part| {
-                            match terms.kind(part) {
-                                Kind::Variable(own) => variables.get(&own).copied(),
-                                Kind::Slot(own) => slots.get(&own).copied(),
-                                Kind::Load(..) | Kind::Apply(..) => None,
-                                _ => Some(part),
-                            }
-                        });
-                    let access =
-                        Access { pointer: Operand::Null, size: Some(size), class: Class::Bytes };
-                    let entry = address.filter(|_| is_written).map(|address| Entry::Write {
-                        address,
-                        access,
-                        contents: Contents::Unknown(Freedom::Open),
-                    });
-                    self.journal.entries.extend(entry);
-                }
-                _ => {}
-            }
         }
     }
 }
