@@ -55,7 +55,7 @@ def findings(libraries, ifds, baseline, options):
     row("All", *shown(totals))
     print()
     if before:
-        print(f"Findings: {now / before:.0%} of those at {BASELINE}. With `--all`, which folds none: {" of ".join(shown(sums(unfolded)))}.")
+        print(f"Findings: {now / before:.0%} of those at {BASELINE}. With `--all`, which folds none: {' of '.join(shown(sums(unfolded)))}.")
     rate = f"Confident and false (model-labelled): {false / lines * 10_000:.2f} in 10,000 lines"
     print(rate + (f", or {(false + unlabelled) / lines * 10_000:.2f} if all the unlabelled are false." if unlabelled else "."))
     return notes

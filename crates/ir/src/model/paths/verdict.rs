@@ -105,7 +105,7 @@ pub fn judge<'m>(
     let is_feasible = arrives
         && cores.is_empty()
         && suspects.is_empty()
-        && judge.steps_on(|own| own == Freedom::Text).is_empty()
+        && !judge.guesses_text()
         && !judge.is_guessed()
         && !judge.skips_handed_function()
         && requirements.iter().all(|&own| judge.is_forced(own, own_conditions))
@@ -225,6 +225,14 @@ impl Judge<'_, '_> {
             .filter(|own| self.freedoms(own.holds).any(&is_chosen))
             .map(|own| own.step)
             .collect()
+    }
+
+    /// Whether a condition rests on nothing but bytes that are fixed and are not known.
+    fn guesses_text(&self) -> bool {
+        self.replay.conditions.iter().any(|condition| {
+            let mut freedoms = self.freedoms(condition.holds).peekable();
+            freedoms.peek().is_some() && freedoms.all(|own| own == Freedom::Text)
+        })
     }
 
     fn reliance(&self) -> Reliance {
