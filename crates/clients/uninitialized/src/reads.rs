@@ -179,8 +179,11 @@ impl Checker for UnsetReads<'_> {
                 let mut finding = self.0.finding(node, fact.unset, fact);
                 let read = self.0.model[fact.unset.cell].variable().map(Operand::Variable);
                 finding.requirements.extend(read.map(Requirement::Unset));
-                (finding.is_tentative, finding.group) =
-                    (fact.is_tentative, Some(fact.unset.origin.index()));
+                // A library's function has many callers, and reads what any of them hands it.
+                let program = self.0.model.program();
+                finding.is_tentative =
+                    fact.is_tentative || program.is_library(program[node].function);
+                finding.group = Some(fact.unset.origin.index());
                 finding
             });
         reads.collect()

@@ -25,6 +25,8 @@ const TENTATIVE_DIVISOR: usize = 4;
 const GROUP_FACTOR: usize = 4;
 /// How many paths that teach nothing are tried.
 const MOST_DOUBTFUL_PATHS: usize = 8;
+/// How many of their suspect branches are then avoided, one more in each search.
+const MOST_AVOIDED: usize = 2;
 
 /// What became of one candidate.
 pub enum Outcome<F> {
@@ -117,15 +119,17 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
         let (mut tracked, mut call, mut doubtful) = (HashSet::new(), None, 0);
         // The callers often settle it at once. Where they have not, they only distract from what is near.
         let (mut so_far, mut asks_callers) = (None, most_work <= FIRST_WORK);
+        let (mut suspects, mut avoided) = (Vec::new(), 0);
         loop {
             let (mut search, mut has_path) =
                 (Search::new(self.guide, rewinder, &tracked, finding), false);
             search.asks_callers = asks_callers;
+            search.avoided = suspects[..avoided].to_vec();
             let more = loop {
                 let path = match search.find(most_work) {
                     Found::Path(path) => path,
-                    Found::Nothing if !has_path => return Outcome::Impossible,
-                    Found::Nothing => return Outcome::Open { call, is_unfinished: false },
+                    Found::Nothing if !has_path && avoided == 0 => return Outcome::Impossible,
+                    Found::Nothing => break None,
                     Found::OutOfWork => {
                         return so_far.unwrap_or(Outcome::Open { call, is_unfinished: true });
                     }
@@ -148,20 +152,29 @@ impl<'s, T: Checker, L> Effort<'_, 's, '_, T, L> {
                             return outcome;
                         }
                         so_far = Some(outcome);
-                        break unchecked;
+                        break Some(unchecked);
                     }
-                    Verdict::Refine(nodes) => break nodes,
-                    Verdict::Doubtful if search.is_cut_short => {
+                    Verdict::Refine(nodes) => break Some(nodes),
+                    Verdict::Doubtful { .. } if search.is_cut_short => {
                         asks_callers = true;
-                        break Vec::new();
+                        break Some(Vec::new());
                     }
-                    Verdict::Doubtful if doubtful == MOST_DOUBTFUL_PATHS => {
-                        return Outcome::Open { call, is_unfinished: false };
+                    Verdict::Doubtful { suspect } => {
+                        suspects.extend(suspect.filter(|own| !suspects.contains(own)));
+                        (has_path, doubtful) = (true, doubtful + 1);
+                        if doubtful > MOST_DOUBTFUL_PATHS {
+                            break None;
+                        }
                     }
-                    Verdict::Doubtful => (has_path, doubtful) = (true, doubtful + 1),
                 }
             };
-            tracked.extend(more);
+            match more {
+                Some(nodes) => tracked.extend(nodes),
+                None if avoided < suspects.len().min(MOST_AVOIDED) => {
+                    (avoided, doubtful) = (avoided + 1, 0)
+                }
+                None => return Outcome::Open { call, is_unfinished: false },
+            }
         }
     }
 }

@@ -31,7 +31,10 @@ pub enum Verdict {
     /// The search should heed these nodes too.
     Refine(Vec<NodeId>),
     /// It is not shown to be feasible, and nothing is learnt from it.
-    Doubtful,
+    Doubtful {
+        /// A branch that an invariant may rule out. A path without it may be sure.
+        suspect: Option<Edge<NodeId>>,
+    },
 }
 
 struct Judge<'a, 'm> {
@@ -117,7 +120,7 @@ pub fn judge<'m>(
             needs_state: matches!(reliance, Reliance::InCallee),
         },
         Some(nodes) => Verdict::Refine(nodes),
-        None => Verdict::Doubtful,
+        None => Verdict::Doubtful { suspect: suspects.first().map(|&own| path[own].edge) },
     }
 }
 
@@ -300,6 +303,7 @@ impl Judge<'_, '_> {
                             active.push(function);
                             is_again
                                 || step.phase == Phase::Before
+                                    && self.is_on_null
                                     && !is_from_test
                                     && is_outside(program[call].function)
                                     && self.model.has_own_callers(function)

@@ -1,7 +1,7 @@
 //! Walks backward from a finding to where its fact arises, and on to the start of that function.
 //!
-//! It heeds the conditions of the *tracked* nodes alone. So if it finds no path there is none, and
-//! one that it finds has yet to be replayed.
+//! It heeds the conditions of the *tracked* nodes alone. So if it avoids no edge and finds no path
+//! there is none, and one that it finds has yet to be replayed.
 
 mod calls;
 
@@ -75,6 +75,8 @@ pub struct Search<'a, 's, 'p, T: CellProblem> {
     pub asks_callers: bool,
     /// The last path would have done so.
     pub is_cut_short: bool,
+    /// The edges that no path takes.
+    pub avoided: Vec<Edge<NodeId>>,
     /// That value must be unset, and not null.
     is_on_unset: bool,
     open: Vec<State<T::Fact>>,
@@ -131,6 +133,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
             needs_value,
             asks_callers: true,
             is_cut_short: false,
+            avoided: Vec::new(),
             is_on_unset,
             open,
             next,
@@ -266,7 +269,7 @@ impl<'a, 's, 'p, T: CellProblem> Search<'a, 's, 'p, T> {
             };
             let owner = crate::model::table::owner(way.edge);
             match (way.edge, &program[owner].statement) {
-                _ if sources.is_empty() => {}
+                _ if sources.is_empty() || self.avoided.contains(&way.edge) => {}
                 (Edge::Call { .. }, Statement::Call(call)) => {
                     self.leave(state, way.edge, call, &sources)
                 }
