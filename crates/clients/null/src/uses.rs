@@ -119,12 +119,14 @@ fn text_argument(call: &Call, callee: &Function) -> Option<Use> {
     ];
     let symbol = &callee.symbol;
     let is_standard = ["_ZSt", "_ZNSt", "_ZNKSt"].iter().any(|start| symbol.starts_with(start));
+    // In a symbol `PK` is a pointer to const, and `Dn` is the `nullptr` that a handle is compared with.
+    let takes_text = symbol.contains("PK") && !symbol.ends_with("Dn") && !symbol.contains("DnRK");
     let passed = callee
         .passing
         .iter()
         .zip(&call.arguments)
         .enumerate()
-        .filter(|_| is_standard && symbol.contains("PK"));
+        .filter(|_| is_standard && takes_text);
     let mut pointers = passed.filter(|(_, (how, own))| {
         own.1 == Type::Pointer && how.role == Role::Argument && how.referent.is_none()
     });
