@@ -121,6 +121,7 @@ impl Requirement {
 
 /// How sure it is that a finding can come true.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Confidence {
     /// It was not shown to be impossible.
     Low,
