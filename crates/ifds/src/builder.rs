@@ -8,10 +8,12 @@ use crate::{Edge, Error, Supergraph};
 
 /// A node of a [`Graph`]. Nodes are numbered from 0 in the order they were added.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct NodeId(u32);
 
 /// A procedure of a [`Graph`]. Procedures are numbered from 0 in the order they were added.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct ProcedureId(u32);
 
 impl NodeId {

@@ -4,6 +4,7 @@ use crate::Source;
 
 /// Where a set of same-level paths begins. Paths of different origins never mix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Origin<N, P> {
     /// At a node where calls enter: an entry, or an exit when going backward.
     Called(N),
@@ -16,6 +17,7 @@ pub enum Origin<N, P> {
 /// Whether the zero fact travels with the others. The two kinds of paths never mix, since what
 /// zero generates must not come back to a caller that did not bring it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Zero {
     /// It holds wherever any fact does.
     Present,

@@ -32,6 +32,7 @@ mod problem;
 pub mod reference;
 mod relation;
 mod seeds;
+mod sharing;
 mod sink;
 mod solution;
 mod solver;

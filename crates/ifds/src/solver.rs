@@ -24,7 +24,7 @@ use crate::{
 #[doc = include_str!("../examples/rounds.rs")]
 /// ```
 pub struct Solver<P: IfdsProblem> {
-    engine: Engine<Unweighted<Box<P>>>,
+    pub(crate) engine: Engine<Unweighted<Box<P>>>,
 }
 
 /// A fact that has newly reached a watched node in one context.

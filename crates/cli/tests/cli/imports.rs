@@ -31,8 +31,10 @@ fn imports(folder: &str, prefix: &str) -> BTreeMap<String, BTreeSet<String>> {
 
 #[test]
 fn the_engines_folders_import_only_from_earlier_ones() {
-    const ORDER: [&str; 10] =
-        ["base", "view", "plan", "demand", "tables", "solve", "query", "update", "store", "audit"];
+    const ORDER: [&str; 11] = [
+        "base", "view", "plan", "demand", "tables", "solve", "query", "update", "store", "mail",
+        "audit",
+    ];
     let imports = imports("crates/ifds/src/engine", "crate::engine::");
     assert_eq!(imports.len(), ORDER.len() + 1, "the folders and mod.rs");
     for (position, folder) in ORDER.into_iter().enumerate() {

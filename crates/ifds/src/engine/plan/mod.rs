@@ -4,6 +4,7 @@ pub mod blocks;
 pub mod build;
 pub mod growth;
 pub mod library;
+pub mod owners;
 pub mod planner;
 pub mod search;
 pub mod touches;

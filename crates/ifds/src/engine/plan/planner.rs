@@ -1,12 +1,13 @@
 //! What plans are made from.
 
 use super::library::Library;
+use super::owners::Owners;
 use crate::collections::{HashSet, IndexSet};
-use crate::context::Zero;
+use crate::context::{Origin, Zero};
 use crate::engine::base::analysis::{Analysis, Node, Outcome, Procedure};
 use crate::engine::view::added_calls::AddedCalls;
 use crate::engine::view::body::Body;
-use crate::engine::view::direction::{DescentOf, Unbalanced, View};
+use crate::engine::view::direction::{DescentOf, OriginOf, Unbalanced, View, procedure_at};
 use crate::summaries::contents;
 use crate::{Direction, Edge, Error, Supergraph};
 
@@ -18,6 +19,8 @@ pub struct Planner<A: Analysis> {
     pub watched: HashSet<Node<A>>,
     /// Only if the client has given stored summaries.
     pub library: Option<Box<Library<A>>>,
+    /// Only if other solvers share the problem.
+    pub owners: Option<Box<Owners<Procedure<A>>>>,
     /// As of when the problem was last given or updated.
     extensions: Extensions,
 }
@@ -53,7 +56,7 @@ impl<A: Analysis> Planner<A> {
     pub fn new(analysis: A) -> Self {
         let (added_calls, watched) = Default::default();
         let (view, extensions) = (View::new(&analysis), Extensions::of(&analysis));
-        Self { analysis, view, added_calls, watched, library: None, extensions }
+        Self { analysis, view, added_calls, watched, library: None, owners: None, extensions }
     }
 
     /// Forgets the seeds, the added calls and the summaries, and the watched nodes that are gone.
@@ -107,6 +110,15 @@ impl<A: Analysis> Planner<A> {
         if is_stored { Err(Error::Summarised { node }) } else { Ok(()) }
     }
 
+    /// Whether another solver has the paths from `origin`.
+    #[inline]
+    pub fn is_foreign(&self, origin: OriginOf<A::Graph>) -> bool {
+        self.owners.as_ref().is_some_and(|owners| {
+            procedure_at(self.graph(), origin)
+                .is_ok_and(|procedure| owners.of(procedure) != owners.own)
+        })
+    }
+
     #[inline]
     pub fn graph(&self) -> &A::Graph {
         self.analysis.graph()
@@ -152,6 +164,7 @@ impl<A: Analysis> Planner<A> {
             return Err(Error::NoBody { node });
         }
         let mut descents = self.view.unbalanced_descents(self.graph(), callee)?;
+        descents.retain(|&(caller, _)| !self.is_foreign(Origin::Seeded(caller)));
         for &late in self.added_calls.entering(callee) {
             descents.push(self.view.late_unbalanced_descent(self.graph(), late)?);
         }

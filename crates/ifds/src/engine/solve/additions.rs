@@ -67,12 +67,8 @@ impl<A: Analysis> Engine<A> {
 
     fn enter(&mut self, origin: OriginOf<A::Graph>, fact: Option<&A::Fact>) {
         let id = self.instances.find_or_add((origin, Zero::Present));
+        let slot = fact.map_or(Slot::ZERO, |fact| self.intern(id, fact));
         let instance = &mut self.instances.all[id];
-        let slot = fact.map_or(Slot::ZERO, |fact| {
-            let location = self.planner.analysis.location(fact);
-            if location.is_global() { &mut self.globals } else { &mut instance.locals }
-                .intern(fact, location)
-        });
         instance.mailbox.enter_without_caller(slot);
         self.agenda.wake(Phase::Tabulate, id);
         if !A::Weight::TRIVIAL {
@@ -84,10 +80,14 @@ impl<A: Analysis> Engine<A> {
     /// `node` is that of the seed which asks for it.
     fn change_view(&mut self, view: View, node: Node<A>) -> Outcome<A> {
         self.planner.allow_view(view, node)?;
+        self.set_view(view);
+        Ok(())
+    }
+
+    pub(crate) fn set_view(&mut self, view: View) {
         if view.has_more_descents_than(std::mem::replace(&mut self.planner.view, view)) {
             self.look_for_descents_everywhere();
         }
-        Ok(())
     }
 
     /// Backward, the first entry point and the first other seed each change how calls are read.

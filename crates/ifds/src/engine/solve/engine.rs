@@ -25,6 +25,7 @@ use crate::engine::tables::journal::Clock;
 use crate::engine::tables::lineage::Lineage;
 use crate::engine::tables::mailbox::Request;
 use crate::engine::tables::numbering::Numbering;
+use crate::engine::tables::outbox::Outbox;
 use crate::engine::tables::predecessors::Predecessors;
 use crate::engine::tables::rises::Epoch;
 use crate::engine::view::direction::{DescentOf, LateCall};
@@ -92,6 +93,8 @@ pub struct Engine<A: Analysis> {
     pub(crate) digests: Option<Box<Digests<A>>>,
     /// Only between questions, while the tables are not complete.
     pub(crate) inquiry: Option<Box<Inquiry<A>>>,
+    /// Only if other solvers share the problem.
+    pub(crate) outbox: Option<Box<Outbox>>,
 }
 
 /// Empties the tables after an error or a panic. Path edges were on their way when it struck, so
@@ -131,6 +134,7 @@ impl<A: Analysis> Engine<A> {
             first_census: None,
             digests: None,
             inquiry: None,
+            outbox: None,
         }
     }
 
@@ -170,6 +174,12 @@ impl<A: Analysis> Engine<A> {
     pub(crate) fn slot(&self, instance: &Instance<A>, fact: &A::Fact) -> Option<Slot> {
         let is_global = self.analysis().location(fact).is_global();
         if is_global { &self.globals } else { &instance.locals }.find(fact)
+    }
+
+    pub(crate) fn intern(&mut self, instance: InstanceId, fact: &A::Fact) -> Slot {
+        let location = self.planner.analysis.location(fact);
+        let locals = &mut self.instances.all[instance].locals;
+        if location.is_global() { &mut self.globals } else { locals }.intern(fact, location)
     }
 
     /// Why the results are partial, if they are.
@@ -278,7 +288,13 @@ impl<A: Analysis> Engine<A> {
             return outcome;
         }
         self.agenda = scheduler.into_agenda();
+        if let Some(outbox) = &mut self.outbox {
+            outbox.entered.append(&mut lock(&workspace.entered_stubs));
+        }
         workspace.close(&mut self.bytes, |id, planned| {
+            if let Some(outbox) = &mut self.outbox {
+                outbox.changed.insert(id);
+            }
             if std::mem::take(&mut planned.tables.is_altered)
                 && let Some(digests) = &mut self.digests
             {
@@ -326,7 +342,7 @@ impl<A: Analysis> Engine<A> {
         Ok(())
     }
 
-    pub(super) fn return_to(
+    pub(crate) fn return_to(
         &mut self,
         caller: Procedure<A>,
         zero: Zero,

@@ -82,16 +82,11 @@ impl<A: Analysis> Workspace<'_, A> {
     ) -> SlotSet {
         let summaries = &library.shelves[start.place.shelf].summaries;
         let stored = &library.stored(start.place).starts[start.position];
-        let zero_edges = if self.planner.analysis.is_caller_aware() {
-            ZeroEdges::Ordinary
-        } else {
-            ZeroEdges::Subsume
-        };
         let mut reader = Reader {
             summaries,
             numberer: Numberer::new(self, own),
             slots: HashMap::default(),
-            rows: Rows::new(zero_edges),
+            rows: Rows::new(ZeroEdges::of(&self.planner.analysis, own.key.0)),
         };
         let mut covered = SlotSet::default();
         reader

@@ -57,6 +57,10 @@ impl<A: Analysis> Task for Tabulation<'_, '_, A> {
         }
         let planned = match &mut *guard {
             Some(planned) => planned,
+            None if workspace.planner.is_foreign(own.key.0) => {
+                lock(&workspace.entered_stubs).push(id);
+                return Ok(());
+            }
             unplanned => {
                 let plan = Plan::new(workspace.planner, own.key.0, own.key.1)?;
                 tracing::debug!(?id, origin = ?plan.origin, zero = ?plan.zero, points = plan.points.len(), "planned");

@@ -54,6 +54,8 @@ pub struct Workspace<'e, A: Analysis> {
     pub clock: Option<&'e Clock>,
     /// What entered an absent body.
     pub uncovered: Mutex<Option<ContextOf<A>>>,
+    /// Their new entry facts wait in their mailboxes, for a letter.
+    pub entered_stubs: Mutex<Vec<InstanceId>>,
     store: Mutex<Store<'e, A>>,
     shared: Pages<InstanceId, Shared<A>>,
 }
@@ -73,8 +75,17 @@ impl<'e, A: Analysis> Workspace<'e, A> {
         clock: Option<&'e Clock>,
     ) -> Self {
         let store = Mutex::new(Store { instances, lent: Vec::new() });
-        let (globals, uncovered) = (RwLock::new(globals), Mutex::default());
-        Self { planner, globals, limit, clock, uncovered, store, shared: Pages::new() }
+        let (globals, (uncovered, entered_stubs)) = (RwLock::new(globals), Default::default());
+        Self {
+            planner,
+            globals,
+            limit,
+            clock,
+            uncovered,
+            entered_stubs,
+            store,
+            shared: Pages::new(),
+        }
     }
 
     #[inline]

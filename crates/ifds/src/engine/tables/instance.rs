@@ -187,13 +187,9 @@ pub struct Choices<N> {
 
 impl<A: Analysis> Planned<A> {
     pub fn new(analysis: &A, plan: Plan<A>) -> Self {
-        // Seeds have only one context, so there nothing is lost to zero.
-        let needs_all_edges =
-            analysis.is_caller_aware() && !matches!(plan.origin, Origin::Seeded(_));
-        let zero_edges = if needs_all_edges { ZeroEdges::Ordinary } else { ZeroEdges::Subsume };
         let tables = Tables {
             path_edges: PathEdges::default(),
-            rows: Rows::new(zero_edges),
+            rows: Rows::new(ZeroEdges::of(analysis, plan.origin)),
             transfers: Transfers::default(),
             links: Table::default(),
             links_to_evaluate: Vec::new(),

@@ -119,6 +119,12 @@ impl<A: Analysis> Mailbox<A> {
         self.is_announced = true;
     }
 
+    /// For the calls that another solver has.
+    pub fn enter_from_peer(&mut self, facts: &SlotSet) -> bool {
+        self.add_entry_facts(facts.words().iter().copied());
+        !self.new_entry_facts.is_empty() && self.announce()
+    }
+
     pub fn has_entered(&self, slot: Slot) -> bool {
         self.entry_facts.contains(slot)
     }

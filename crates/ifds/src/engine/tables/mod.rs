@@ -13,6 +13,7 @@ pub mod lineage;
 pub mod mailbox;
 pub mod news;
 pub mod numbering;
+pub mod outbox;
 pub mod path_edges;
 pub mod predecessors;
 pub mod relation;

@@ -8,7 +8,8 @@ use hashbrown::HashTable;
 use smallvec::SmallVec;
 
 use crate::collections::HashMap;
-use crate::engine::base::analysis::Weight;
+use crate::context::Origin;
+use crate::engine::base::analysis::{Analysis, Node, Procedure, Weight};
 use crate::engine::base::ids::{Id, RowId, Slot, Word};
 use crate::engine::base::words::{SlotSet, count, find};
 
@@ -107,6 +108,14 @@ impl<W: Weight> SharedRow<W> {
         }
     }
 
+    /// Equal for two rows if one [`is`](Self::is) the other.
+    pub fn identity(&self) -> Result<*const Row<W>, Slot> {
+        match self {
+            Self::Only(source) => Err(*source),
+            Self::Stored(row) => Ok(Arc::as_ptr(row)),
+        }
+    }
+
     /// Whether two rows of one instance are equal.
     #[inline(always)]
     pub fn is(&self, other: &Self) -> bool {
@@ -119,6 +128,20 @@ impl<W: Weight> SharedRow<W> {
 }
 
 impl<W: Weight> Row<W> {
+    /// These entry facts, each with the identity.
+    pub fn of(sources: &SlotSet) -> Self {
+        let mut row = Self::default();
+        if sources.contains(Slot::ZERO) {
+            row.add(Slot::ZERO, W::identity());
+        }
+        sources
+            .words()
+            .iter()
+            .for_each(|&(word, bits)| row.add_plain(word, bits & !word.zero_bit()));
+        row.plain.retain(|word| word.1 != 0);
+        row
+    }
+
     fn is_empty(&self) -> bool {
         self.plain.is_empty() && self.labelled.is_empty()
     }
@@ -219,6 +242,14 @@ pub enum ZeroEdges {
     Subsume,
     /// Like those of any entry fact, since a return flow must know which fact of the caller led where.
     Ordinary,
+}
+
+impl ZeroEdges {
+    pub fn of<A: Analysis>(analysis: &A, origin: Origin<Node<A>, Procedure<A>>) -> Self {
+        // Seeds have only one context, so there nothing is lost to zero.
+        let needs_all_edges = analysis.is_caller_aware() && !matches!(origin, Origin::Seeded(_));
+        if needs_all_edges { Self::Ordinary } else { Self::Subsume }
+    }
 }
 
 /// The rows of one instance. Equal rows have one id, and unions are remembered.

@@ -116,6 +116,20 @@ impl<W: Weight> Summary<W> {
         (0..self.journal.len()).for_each(|position| self.play(position));
     }
 
+    /// About what the edges take if no instance has their rows too.
+    pub fn bytes(&self) -> usize {
+        let of_word = |known: &SummaryRows<W>| {
+            let distinct = known.rows.chunk_by(|a, b| a.0.is(&b.0));
+            size_of_val(known)
+                + size_of_val(&*known.rows)
+                + distinct.map(|same| size_of_val(same[0].0.get().plain())).sum::<usize>()
+        };
+        let of_exit = |edges: &SummaryEdges<W>| {
+            size_of_val(&*edges.words) + edges.rows.iter().map(of_word).sum::<usize>()
+        };
+        self.exits.iter().map(of_exit).sum()
+    }
+
     /// Collects what `fresh` adds to the edges at `exit`, with the known rows united into its own.
     pub fn news(&self, exit: ExitId, fresh: &Batch, rows: &mut Rows<W>, news: &mut Scatter<W>) {
         let nothing = SummaryEdges::default();
@@ -260,7 +274,13 @@ impl<W: Weight> SummaryEdges<W> {
         newer.map(|known| (known.word, known.zero.bits))
     }
 
-    /// The facts of `word` with an edge from themselves.
+    /// The facts with an edge from themselves.
+    pub fn kept(&self, since: Version) -> impl Iterator<Item = (Word, u64)> {
+        let newer = self.words.iter().filter(move |known| known.diagonal.version > since);
+        newer.map(|known| (known.word, known.diagonal.bits))
+    }
+
+    /// Those of one word.
     #[inline]
     pub fn diagonal(&self, cursor: &mut Cursor, word: Word, since: Version) -> u64 {
         cursor.find(&self.words, word).map_or(0, |known| known.diagonal.if_newer(since))

@@ -77,6 +77,15 @@ impl View {
         Self { covers_sites: self.covers_sites && self.from_dead_ends, ..self }
     }
 
+    /// The view of its own seeds together with those that another solver has.
+    pub fn joined(self, from_dead_ends: bool, covers_sites: bool) -> Self {
+        Self {
+            from_dead_ends: self.from_dead_ends || from_dead_ends,
+            covers_sites: self.covers_sites && covers_sites,
+            ..self
+        }
+    }
+
     pub fn covers_sites(self) -> bool {
         self.covers_sites
     }
