@@ -175,6 +175,7 @@ pub struct Progress {
 /// What a solution holds and what it cost. With several threads these differ from run to run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Counts {
     /// Path edges stored. They are kept only where blocks start, less those that zero subsumes.
     pub path_edges: u64,

@@ -15,6 +15,8 @@ pub(crate) enum Cause {
     Shape(serde_json::Error),
     #[error("{place}: {fault}")]
     Item { place: String, fault: String },
+    #[error(transparent)]
+    Io(std::io::Error),
 }
 
 impl ReadError {
@@ -26,7 +28,17 @@ impl ReadError {
         Self(match error.classify() {
             serde_json::error::Category::Eof => Cause::CutOff(error),
             serde_json::error::Category::Data => Cause::Shape(error),
-            _ => Cause::Syntax(error),
+            serde_json::error::Category::Io => Cause::Io(error.into()),
+            serde_json::error::Category::Syntax => Cause::Syntax(error),
         })
+    }
+
+    /// Whether it is valid JSON as far as it was read.
+    pub(crate) fn may_be_of_another_version(&self) -> bool {
+        matches!(self.0, Cause::Shape(_) | Cause::Item { .. })
+    }
+
+    pub(crate) fn io(error: std::io::Error) -> Self {
+        Self(Cause::Io(error))
     }
 }

@@ -5,7 +5,9 @@ use ifds::{Edge, Graph, NodeId, ProcedureId};
 use crate::{Problem, ReadError, SummaryFile, read, schema};
 
 /// A fact of a problem file: its index in the file's `facts`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub struct FactId(pub(crate) u32);
 
 impl FactId {
@@ -34,6 +36,8 @@ impl FactId {
 #[derive(Debug)]
 pub struct ProblemFile {
     pub(crate) graph: Graph,
+    pub(crate) facts: usize,
+    /// A part has none.
     pub(crate) fact_names: Vec<String>,
     /// As the file lists them.
     pub(crate) procedures: Vec<schema::Procedure>,
@@ -108,7 +112,7 @@ impl ProblemFile {
             self.set_names.iter().zip(&self.sets).filter(|set| shared.contains(set.0)),
         );
         sets.sort_unstable_by_key(|set| set.0);
-        let mut memberships = vec![Vec::new(); self.fact_names.len()];
+        let mut memberships = vec![Vec::new(); self.facts];
         for (name, set) in sets {
             set.members.iter().for_each(|fact| memberships[fact.index()].push(name.as_str()));
         }

@@ -80,7 +80,7 @@ fn classes(file: &ProblemFile) -> Vec<usize> {
     let keeps_all: usize = at_calls().filter(|pair| pair.0.keep.is_none()).map(|pair| pair.1).sum();
     let most_keep_all = keeps_all * 2 > file.call_filters.len();
 
-    let mut classes = vec![LOCAL + usize::from(most_keep_all); file.fact_names.len()];
+    let mut classes = vec![LOCAL + usize::from(most_keep_all); file.facts];
     let keeps = || at_calls().filter_map(|pair| pair.0.keep.as_ref());
     keeps().flat_map(|keep| &keep.0).for_each(|fact| classes[fact.index()] = LOCAL + 1);
     let mut kept_sets = Vec::from_iter(keeps().flat_map(|keep| &keep.1));

@@ -39,7 +39,7 @@ struct SetHint {
 
 impl Hints {
     pub fn new(file: &ProblemFile) -> Self {
-        let (groups, facts) = (Groups::new(file), file.fact_names.len() as u32);
+        let (groups, facts) = (Groups::new(file), file.facts as u32);
         let location = |fact: FactId, number| match groups.of(fact) {
             Some(group) => Location::in_group(group, number),
             None => Location::local(number),
@@ -62,7 +62,7 @@ impl Hints {
     /// The hints for a later file in the same numbers. Old facts keep their locations, and a new one
     /// goes with an old one of the same sets, so that the hints of most edges stay as they are.
     pub fn follow(&self, file: &ProblemFile, is_in_file: impl Fn(FactId) -> bool) -> Self {
-        let mut sets_of = vec![Vec::new(); file.fact_names.len()];
+        let mut sets_of = vec![Vec::new(); file.facts];
         for (set, id) in file.sets.iter().zip(0..) {
             set.members.iter().for_each(|fact| sets_of[fact.index()].push(SetId(id)));
         }

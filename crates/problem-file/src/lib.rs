@@ -22,6 +22,7 @@ mod file;
 mod fingerprints;
 mod groups;
 mod hints;
+mod parts;
 mod problem;
 mod read;
 mod renumber;
@@ -32,6 +33,7 @@ mod write;
 
 pub use error::ReadError;
 pub use file::{FactId, ProblemFile};
+pub use parts::{FactNames, Part, Survey};
 pub use problem::Problem;
 pub use revision::{Difference, Revision};
 pub use summaries::SummaryFile;

@@ -26,7 +26,7 @@ impl Numbers {
     /// The file's own.
     pub fn of(file: &ProblemFile) -> Self {
         let [facts, procedures, nodes] =
-            [file.fact_names.len(), file.procedures.len(), file.graph.all_nodes().len()]
+            [file.facts, file.procedures.len(), file.graph.all_nodes().len()]
                 .map(|count| count as u32);
         let counts = Counts { facts, procedures, nodes };
         let [facts, procedures, nodes] =

@@ -119,7 +119,7 @@ impl Revision {
     pub fn fact_in_file(&self, fact: FactId) -> Option<FactId> {
         match &self.renumbered {
             Some(renumbered) => *renumbered.facts_by_number.get(fact.index())?,
-            None => (fact.index() < self.file.fact_names.len()).then_some(fact),
+            None => (fact.index() < self.file.facts).then_some(fact),
         }
     }
 

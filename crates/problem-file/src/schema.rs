@@ -69,7 +69,7 @@ pub struct Edge {
     pub flow: Box<[(u32, u32)]>,
 }
 
-#[derive(Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, expecting = "a seed")]
 pub struct Seed {
     pub node: u32,
@@ -111,7 +111,7 @@ impl<'de> Deserialize<'de> for Item {
 }
 
 /// A plain map would silently keep the last of two sets with one name.
-fn distinct_sets<'de, D: Deserializer<'de>>(
+pub fn distinct_sets<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<IndexMap<String, Vec<u32>>, D::Error> {
     struct SetsVisitor;

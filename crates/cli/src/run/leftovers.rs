@@ -3,19 +3,21 @@
 //! A limit or a signal ends the process from another thread, where no destructor runs. That thread
 //! calls [`remove_all`], after which every other thread that comes here waits for the end.
 
-use std::fs::DirBuilder;
+use std::fs::{DirBuilder, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Output, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 struct Leftovers {
     children: Vec<u32>,
+    companions: Vec<Child>,
     paths: Vec<PathBuf>,
 }
 
 static LEFTOVERS: Mutex<Leftovers> =
-    Mutex::new(Leftovers { children: Vec::new(), paths: Vec::new() });
+    Mutex::new(Leftovers { children: Vec::new(), companions: Vec::new(), paths: Vec::new() });
 
 fn lock() -> MutexGuard<'static, Leftovers> {
     LEFTOVERS.lock().unwrap_or_else(PoisonError::into_inner)
@@ -47,6 +49,46 @@ pub fn output_of(command: &mut Command, input: &[u8]) -> io::Result<Output> {
 #[cfg(target_os = "linux")]
 pub fn children() -> Vec<u32> {
     lock().children.clone()
+}
+
+/// A program that runs beside this one, until this is dropped or the process is ended early.
+///
+/// It stays in our process group, so that the terminal stops and resumes both together, and its memory
+/// is its own affair.
+pub struct Companion(u32);
+
+impl Companion {
+    pub fn start(command: &mut Command) -> io::Result<(Self, ChildStdin, ChildStdout)> {
+        let mut leftovers = lock();
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+        let (input, output) = child.stdin.take().zip(child.stdout.take()).expect("both are piped");
+        let id = child.id();
+        leftovers.companions.push(child);
+        Ok((Self(id), input, output))
+    }
+
+    /// How it has ended, if it does so in this time.
+    pub fn end_within(&self, time: Duration) -> Option<ExitStatus> {
+        let started = Instant::now();
+        loop {
+            let status =
+                lock().companions.iter_mut().find(|child| child.id() == self.0)?.try_wait().ok()?;
+            if status.is_some() || started.elapsed() >= time {
+                return status;
+            }
+            std::thread::sleep(time / 100);
+        }
+    }
+}
+
+impl Drop for Companion {
+    fn drop(&mut self) {
+        lock().companions.extract_if(.., |child| child.id() == self.0).for_each(end);
+    }
+}
+
+fn end(mut child: Child) {
+    let _ = child.kill().and_then(|()| child.wait());
 }
 
 /// A file or directory that is removed when this is dropped, or when the process is ended early.
@@ -95,9 +137,18 @@ pub fn private_directory() -> DirBuilder {
     builder
 }
 
+/// Makes a new file that no other user can read or write.
+pub fn private_file(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true).create_new(true).open(path)
+}
+
 /// Ends the children and removes the files. The caller must then end the process.
 pub fn remove_all() {
-    let leftovers = lock();
+    let mut leftovers = lock();
+    leftovers.companions.drain(..).for_each(end);
     leftovers.children.iter().copied().for_each(kill_group);
     leftovers.paths.iter().for_each(|path| remove(path));
     std::mem::forget(leftovers);

@@ -4,17 +4,13 @@
 /// as their code, do not count.
 #[cfg(target_os = "linux")]
 pub fn in_use() -> usize {
-    let read = |path: String| std::fs::read_to_string(path).unwrap_or_default();
-    let own = |process: &str| {
-        let status = read(format!("/proc/{process}/status"));
-        let field = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
-        field.split_whitespace().next()?.parse::<usize>().ok().map(|kibibytes| kibibytes << 10)
-    };
+    let own = |process: &str| of_status(process, "RssAnon:");
     let mut total = own("self").unwrap_or(0);
     let mut pending = Vec::from_iter(super::leftovers::children().iter().map(u32::to_string));
     while let Some(process) = pending.pop() {
         total += own(&process).unwrap_or(0);
-        let children = read(format!("/proc/{process}/task/{process}/children"));
+        let children = std::fs::read_to_string(format!("/proc/{process}/task/{process}/children"))
+            .unwrap_or_default();
         pending.extend(children.split_whitespace().map(String::from));
     }
     total
@@ -24,4 +20,15 @@ pub fn in_use() -> usize {
 #[cfg(not(target_os = "linux"))]
 pub fn in_use() -> usize {
     memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem)
+}
+
+/// The most bytes that this process has had in memory, where the system tells that.
+pub fn peak() -> Option<usize> {
+    of_status("self", "VmHWM:")
+}
+
+fn of_status(process: &str, name: &str) -> Option<usize> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let field = status.lines().find_map(|line| line.strip_prefix(name))?;
+    field.split_whitespace().next()?.parse::<usize>().ok().map(|kibibytes| kibibytes << 10)
 }

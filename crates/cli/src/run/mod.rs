@@ -1,7 +1,7 @@
 //! The flags that limit and watch a run.
 
 pub mod leftovers;
-mod memory;
+pub mod memory;
 pub mod progress;
 pub mod quantity;
 mod signals;
@@ -20,8 +20,10 @@ use crate::failure::Status;
 use crate::terminal::tell;
 
 const MOST_THREADS: usize = 1024;
+/// How many procedures `-v` lists.
+pub const COSTLIEST: usize = 10;
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Run control")]
 pub struct RunArgs {
     /// Number of threads [default: all cores]
@@ -39,6 +41,9 @@ pub struct RunArgs {
     /// For tests: solve in a random order with this seed, and start the threads at once
     #[arg(long, value_name = "SEED", hide = true)]
     shuffle: Option<u64>,
+    /// Another process shows the progress.
+    #[arg(skip)]
+    is_quiet: bool,
 }
 
 /// A run that has started.
@@ -49,6 +54,17 @@ pub struct Run<'a> {
 }
 
 impl RunArgs {
+    /// For one of so many processes that share this machine's cores.
+    pub fn for_one_of(&self, processes: NonZeroUsize) -> Self {
+        let share = NonZeroUsize::new(cores().get() / processes).unwrap_or(NonZeroUsize::MIN);
+        Self { threads: self.threads.or(Some(share)), ..self.clone() }
+    }
+
+    /// The process that started it talks to the user, and watches the clock.
+    pub fn for_a_worker(self) -> Self {
+        Self { timeout: None, verbose: false, is_quiet: true, ..self }
+    }
+
     pub fn start(&self) -> Run<'_> {
         self.start_counting(Counted::Process)
     }
@@ -62,7 +78,7 @@ impl RunArgs {
                 .with_span_events(FmtSpan::CLOSE)
                 .init();
         }
-        let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+
         let threads = self.threads.unwrap_or_else(cores);
         // If the threads cannot be had now, rayon says so when they are first needed.
         let _ = rayon::ThreadPoolBuilder::new()
@@ -88,7 +104,7 @@ impl Run<'_> {
         if let Some(seed) = self.args.shuffle {
             options = options.shuffle(seed);
         }
-        if std::io::stderr().is_terminal() && !self.args.verbose {
+        if std::io::stderr().is_terminal() && !self.args.verbose && !self.args.is_quiet {
             options = options.on_progress(progress::solving);
         }
         options
@@ -109,6 +125,10 @@ impl Run<'_> {
         Status::Stopped
     }
 
+    pub fn is_verbose(&self) -> bool {
+        self.args.verbose
+    }
+
     /// Under `-v`, lists the procedures with the most block visits.
     pub fn show_costs<'n>(&self, costs: impl FnOnce() -> Vec<(&'n str, Counts)>) {
         if !self.args.verbose {
@@ -116,7 +136,7 @@ impl Run<'_> {
         }
         let mut costs = costs();
         costs.sort_by_key(|(name, counts)| (std::cmp::Reverse(counts.block_visits), *name));
-        for (name, counts) in costs.into_iter().take(10) {
+        for (name, counts) in costs.into_iter().take(COSTLIEST) {
             let Counts { block_visits, path_edges, flow_function_calls, .. } = counts;
             let costs = format!("{block_visits:>9} visits {path_edges:>11} path edges");
             tell("costliest", format!("{costs} {flow_function_calls:>10} flow calls  {name}"));
@@ -126,6 +146,10 @@ impl Run<'_> {
 
 pub fn warn_of(stop: Stop) {
     tell("warning", format!("{stop}; the results are incomplete"));
+}
+
+fn cores() -> NonZeroUsize {
+    std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)
 }
 
 fn parse_threads(text: &str) -> Result<NonZeroUsize, String> {

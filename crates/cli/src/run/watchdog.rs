@@ -113,7 +113,7 @@ pub fn enter(stage: Stage) {
 pub fn check() {
     let state = lock();
     if let Some(stop) = Reading::now(&state).and_then(|it| it.exceeds(Margin::default())) {
-        end(&state, stop);
+        end(&state, Some(stop));
     }
 }
 
@@ -207,7 +207,7 @@ fn look() {
         Stage::Delivering => return,
     };
     if let Some(stop) = reading.exceeds(margin) {
-        end(&state, stop);
+        end(&state, Some(stop));
     }
     if state.stage == Stage::Preparing {
         return;
@@ -225,11 +225,16 @@ fn look() {
     }
 }
 
+/// For a limit that another process has met, and has warned of.
+pub fn end_without_warning() -> ! {
+    end(&lock(), None)
+}
+
 /// The state stays locked, so no other thread gets to print a result.
-fn end(state: &State, stop: Stop) -> ! {
+fn end(state: &State, stop: Option<Stop>) -> ! {
     leftovers::remove_all();
     progress::clear();
-    super::warn_of(stop);
+    stop.into_iter().for_each(super::warn_of);
     let mut words = Vec::new();
     if state.last_words.as_ref().is_some_and(|write| write(&mut words).is_ok()) {
         let mut out = io::stdout();

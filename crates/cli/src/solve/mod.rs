@@ -1,7 +1,9 @@
 //! `ifds solve`: answers a problem file.
 
+mod print;
 mod questions;
 mod results;
+mod spread;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -10,7 +12,8 @@ use std::time::{Duration, Instant};
 use ifds::{Error, NodeId, Source, Stop, Supergraph};
 use ifds_problem_file::{Difference, ProblemFile, Revision, SummaryFile};
 
-use self::results::{Report, Results};
+use self::print::Report;
+use self::results::Results;
 use crate::failure::{Failure, Status};
 use crate::output::{milliseconds, to_file, to_stdout};
 use crate::run::watchdog::{self, Counted, Stage};
@@ -45,6 +48,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     summaries: Vec<PathBuf>,
     #[command(flatten)]
+    spread: spread::SpreadArgs,
+    #[command(flatten)]
     run: run::RunArgs,
 }
 
@@ -64,10 +69,12 @@ struct Job<'a> {
 }
 
 pub fn run(args: &Args) -> Result<Status, Failure> {
+    if args.spread.is_asked_for() {
+        return spread::run(args);
+    }
     args.check_output()?;
     let (run, started) = (args.run.start_counting(Counted::Tables), Instant::now());
-    let no_result = args.no_result();
-    watchdog::set_last_words(move |out| writeln!(out, "{no_result}"));
+    args.set_last_words();
     let stored =
         args.summaries.iter().map(|path| read_summaries(path)).collect::<Result<Vec<_>, _>>()?;
     let loading = started.elapsed();
@@ -99,16 +106,17 @@ pub fn run(args: &Args) -> Result<Status, Failure> {
 }
 
 impl Args {
-    /// What is printed if a limit ends the run before there is a result.
-    fn no_result(&self) -> &'static str {
-        match self.format {
+    /// Sets what is printed if a limit ends the run before there is a result.
+    fn set_last_words(&self) {
+        let no_result = match self.format {
             _ if self.query.is_some() => r#"{"answers": [], "solve_ms": 0.0, "complete": false}"#,
             _ if self.summary => {
                 r#"{"pairs": 0, "digest": "0000000000000000", "solve_ms": 0.0, "complete": false}"#
             }
             Format::Json => r#"{"facts_at": {}, "complete": false}"#,
             Format::Text => "The run was stopped before there was a result.",
-        }
+        };
+        watchdog::set_last_words(move |out| writeln!(out, "{no_result}"));
     }
 
     fn check_output(&self) -> Result<(), Failure> {
@@ -220,7 +228,9 @@ impl<'a> Job<'a> {
     }
 
     fn answer(mut self, path: &Path, args: &Args) -> Result<Status, Failure> {
-        let questions = questions::read(path, self.solver.problem())?;
+        let problem = self.solver.problem();
+        let questions =
+            questions::read(path, |node| problem.node(node), |fact| problem.fact(fact))?;
         let (mut answers, mut stopped, threads) = (Vec::new(), None, self.run.threads);
         let open = vec![None; questions.len()];
         watchdog::set_last_words(move |out| questions::print(out, &open, 0.0));
@@ -285,7 +295,7 @@ impl<'a> Job<'a> {
     fn print(&self, args: &Args, report: Report) -> Result<(), Failure> {
         let results = Results(&self.solver);
         to_stdout(|out| match args.format {
-            _ if args.summary => results.summary(out, report),
+            _ if args.summary => results.tally().print(out, report, results.is_complete()),
             Format::Text => results.text(out),
             Format::Json => results.json(out),
         })

@@ -4,14 +4,18 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use ifds::NodeId;
-use ifds_problem_file::{FactId, Revision};
+use ifds_problem_file::FactId;
 
 use crate::failure::Failure;
 use crate::input;
 use crate::output::write_json;
 
-/// In the numbers of `problem`.
-pub fn read(path: &Path, problem: &Revision) -> Result<Vec<(NodeId, FactId)>, Failure> {
+/// `own_node` and `own_fact` give the solver's numbers for those that the problem file has.
+pub fn read(
+    path: &Path,
+    own_node: impl Fn(NodeId) -> Option<NodeId>,
+    own_fact: impl Fn(FactId) -> Option<FactId>,
+) -> Result<Vec<(NodeId, FactId)>, Failure> {
     let name = input::name(path);
     let pairs: Vec<(u32, u32)> = serde_json::from_str(&input::read_text(path)?)
         .map_err(|error| Failure::at(&name, format!("not a JSON list of [node, fact]: {error}")))?;
@@ -19,8 +23,8 @@ pub fn read(path: &Path, problem: &Revision) -> Result<Vec<(NodeId, FactId)>, Fa
         let unknown =
             |what, number| Failure::at(&name, format!("[{index}]: unknown {what} {number}"));
         Ok((
-            problem.node(NodeId::new(node)).ok_or_else(|| unknown("node", node))?,
-            problem.fact(FactId::new(fact)).ok_or_else(|| unknown("fact", fact))?,
+            own_node(NodeId::new(node)).ok_or_else(|| unknown("node", node))?,
+            own_fact(FactId::new(fact)).ok_or_else(|| unknown("fact", fact))?,
         ))
     };
     pairs.into_iter().enumerate().map(question).collect()

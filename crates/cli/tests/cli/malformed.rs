@@ -9,6 +9,7 @@ fn seeded_damage_never_panics() {
         (root().join("docs/samples/null.teal"), "analyze may-be-null a.teal"),
         (fixtures().join("leaks.19.ll"), "analyze taint a.ll"),
         (root().join("docs/samples/problem.json"), "solve a.json"),
+        (root().join("docs/samples/problem.json"), "solve --processes 2 a.json"),
     ] {
         let text = std::fs::read_to_string(path).unwrap();
         let words = Vec::from_iter(text.split_inclusive([' ', '\n']));

@@ -39,12 +39,27 @@ fn a_malformed_file_is_refused_with_the_item_at_fault() {
         ("/edges/4/to", json!(4), "leaves"),
         ("/edges/1", call_to(4), "entry"),
         ("/edges/3/call", json!(0), "matching"),
+        ("/edges/3/from", json!(3), "exit"),
+        ("/edges/3/to", json!(5), "unknown node 5"),
+        ("/edges/3/kind", json!("normal"), "only a return"),
+        ("/procedures/1/nodes", json!([3, 4, 7]), "unknown node 7"),
+        ("/procedures/1/exits", json!([2]), "not one of its nodes"),
+        (
+            "/procedures/1",
+            json!({"name": "f", "entries": [3], "exits": [4], "nodes": [3, 4], "external": true}),
+            "external",
+        ),
+        ("/sets/globals", json!([3]), "unknown fact 3"),
+        ("/facts", json!({}), "sequence"),
     ] {
         let mut problem = sample();
         *problem.pointer_mut(pointer).unwrap() = value;
-        Folder::with("p.json", problem.to_string())
-            .run("solve p.json")
-            .assert_refused(&["p.json", words]);
+        let folder = Folder::with("p.json", problem.to_string());
+        let (whole, in_parts) =
+            (folder.run("solve p.json"), folder.run("solve p.json --processes 2"));
+        whole.assert_refused(&["p.json", words]);
+        let message = whole.stderr.trim_start_matches("error: ").split(" column ").next().unwrap();
+        in_parts.assert_refused(&[message]);
     }
 }
 

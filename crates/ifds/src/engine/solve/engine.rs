@@ -260,6 +260,8 @@ impl<A: Analysis> Engine<A> {
             return Ok(());
         }
         let _span = match phase {
+            // A solver that shares its problem has many short runs.
+            Phase::Tabulate if self.outbox.is_some() => tracing::debug_span!("tabulate"),
             Phase::Tabulate => tracing::info_span!("tabulate"),
             Phase::Evaluate => tracing::info_span!("evaluate"),
         }

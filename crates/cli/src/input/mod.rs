@@ -1,15 +1,22 @@
 //! Reads and decodes every input file.
 
+mod stream;
+
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+pub use self::stream::Decoded;
 use crate::failure::Failure;
 
 /// SQLite with debug information is 40 MiB of LLVM IR.
 const LARGEST_FILE: u64 = 1 << 30;
+
+const EMPTY: &str = "the file is empty";
+const NOT_TEXT: &str = "not a text file";
+const BAD_UTF_16: &str = "not valid UTF-16; the file may be cut off";
 
 /// How messages and results name `path`.
 pub fn name(path: &Path) -> String {
@@ -82,11 +89,28 @@ pub fn too_large(limit: u64) -> io::Error {
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252.
 pub fn decode(bytes: Vec<u8>) -> Result<String, &'static str> {
     let text = decode_even_if_empty(bytes)?;
-    if text.trim_start().is_empty() { Err("the file is empty") } else { Ok(text) }
+    if text.trim_start().is_empty() { Err(EMPTY) } else { Ok(text) }
 }
 
 pub fn decode_even_if_empty(mut bytes: Vec<u8>) -> Result<String, &'static str> {
-    let (marked, mark) = Encoding::for_bom(&bytes).unzip();
+    let text = match take_encoding(&mut bytes) {
+        Some(utf16) => utf16
+            .decode_without_bom_handling_and_without_replacement(&bytes)
+            .ok_or(BAD_UTF_16)?
+            .into_owned(),
+        None => String::from_utf8(bytes).unwrap_or_else(|error| mend(error.as_bytes())),
+    };
+    if text.contains('\0') {
+        Err(NOT_TEXT)
+    } else {
+        // Lines that end in CR alone would all be one, and a comment would swallow the rest.
+        Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
+    }
+}
+
+/// Takes any byte-order mark off the start of a file, and returns the encoding if it is not UTF-8.
+fn take_encoding(bytes: &mut Vec<u8>) -> Option<&'static Encoding> {
+    let (marked, mark) = Encoding::for_bom(bytes).unzip();
     bytes.drain(..mark.unwrap_or(0));
     // All our formats begin with ASCII, so UTF-16 shows in the first two characters.
     let wide = match bytes[..] {
@@ -94,19 +118,7 @@ pub fn decode_even_if_empty(mut bytes: Vec<u8>) -> Result<String, &'static str> 
         [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
         _ => None,
     };
-    let text = match marked.or(wide).filter(|&encoding| encoding != encoding_rs::UTF_8) {
-        Some(utf16) => utf16
-            .decode_without_bom_handling_and_without_replacement(&bytes)
-            .ok_or("not valid UTF-16; the file may be cut off")?
-            .into_owned(),
-        None => String::from_utf8(bytes).unwrap_or_else(|error| mend(error.as_bytes())),
-    };
-    if text.contains('\0') {
-        Err("not a text file")
-    } else {
-        // Lines that end in CR alone would all be one, and a comment would swallow the rest.
-        Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
-    }
+    marked.or(wide).filter(|&encoding| encoding != encoding_rs::UTF_8)
 }
 
 /// Keeps what is valid UTF-8 and reads the other bytes as Windows-1252.

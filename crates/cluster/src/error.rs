@@ -1,0 +1,83 @@
+//! Why a cluster could not start, or could not go on.
+
+use std::fmt::{Debug, Display};
+
+use serde::{Deserialize, Serialize};
+
+use crate::ProcessId;
+
+/// A fault of the cluster. Every process gets the one that it met, or heard of, first.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    process: Option<ProcessId>,
+    message: String,
+}
+
+/// What went wrong, roughly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The configuration makes no sense, or the system refused an address, a thread or random numbers.
+    Setup,
+    /// A process did not join in time.
+    Absent,
+    /// A process has another secret, version, problem or assignment.
+    Refused,
+    /// A process was killed, went silent, or left too early.
+    Lost,
+    /// A process met a fault of the problem, or [gave up](crate::Cluster::give_up).
+    Failed,
+    /// A fact, an id or an answer did not survive serialisation.
+    Encoding,
+}
+
+/// A process as messages name it.
+#[derive(Clone, Debug)]
+pub struct Named {
+    pub id: ProcessId,
+    pub address: String,
+}
+
+impl Display for Named {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "process {} ({})", self.id.index(), self.address)
+    }
+}
+
+impl Error {
+    /// What went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The process at fault, if it is one.
+    pub fn process(&self) -> Option<ProcessId> {
+        self.process
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, process: None, message: message.to_string() }
+    }
+
+    pub(crate) fn of(process: &Named, kind: ErrorKind, predicate: impl Display) -> Self {
+        Self { kind, process: Some(process.id), message: format!("{process} {predicate}") }
+    }
+
+    pub(crate) fn no_thread(cause: std::io::Error) -> Self {
+        Self::new(ErrorKind::Setup, format!("cannot start a thread: {cause}"))
+    }
+}
+
+/// Why [`Cluster::solve`](crate::Cluster::solve) failed. `N` is the graph's node type.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SolveError<N: Copy + Debug> {
+    /// A fault in this process's share of the problem. The others get [`ErrorKind::Failed`].
+    #[error(transparent)]
+    Problem(#[from] ifds::Error<N>),
+    /// Any other.
+    #[error(transparent)]
+    Cluster(#[from] Error),
+}

@@ -1,0 +1,259 @@
+//! Connects every process with every other. Each dials those before it in the list.
+
+use std::collections::VecDeque;
+use std::io::{self, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::sync::mpsc::{self, Sender};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use super::handshake::{Fault, Hello, Role, Until, is_timeout, shake};
+use crate::error::Named;
+use crate::{Config, Error, ErrorKind, ProcessId, Secret};
+
+const LOOK_FOR_CALLERS: Duration = Duration::from_millis(1);
+const DIAL_AGAIN: Duration = Duration::from_millis(100);
+const TIME_TO_SHAKE: Duration = Duration::from_secs(10);
+/// After a refusal, so that processes which start together all hear of it.
+const TIME_TO_TELL_ALL: Duration = Duration::from_secs(2);
+/// Beyond so many open handshakes with strangers, the oldest is ended.
+const MOST_STRANGERS: usize = 32;
+
+/// What the threads that dial and answer need. They end once it is gone.
+struct Credentials {
+    secret: Secret,
+    hello: Hello,
+    deadline: Instant,
+}
+
+enum Event {
+    Dialled(ProcessId, Result<(TcpStream, Hello), Fault>),
+    Answered(SocketAddr, Result<(TcpStream, Hello), Fault>),
+}
+
+#[derive(Default)]
+enum Seat {
+    #[default]
+    Empty,
+    /// Why the last attempt failed.
+    Unreached(Fault),
+    Refused,
+    Taken(TcpStream),
+}
+
+struct Joining<'c> {
+    config: &'c Config,
+    credentials: Arc<Credentials>,
+    seats: Vec<Seat>,
+    deadline: Instant,
+    refusal: Option<Error>,
+    /// The last caller that had another secret.
+    turned_away: Option<SocketAddr>,
+}
+
+/// A socket for each other process, in their order, once all of those are connected too.
+pub fn connect(config: &mut Config) -> Result<Vec<Option<TcpStream>>, Error> {
+    let (listener, deadline) = (listen(config)?, Instant::now() + config.join_timeout);
+    let (secret, hello) = (config.secret.clone(), Hello::of(config));
+    let mut joining = Joining {
+        config,
+        credentials: Arc::new(Credentials { secret, hello, deadline }),
+        seats: config.hosts.iter().map(|_| Seat::Empty).collect(),
+        deadline,
+        refusal: None,
+        turned_away: None,
+    };
+    joining.meet_all(listener).map_err(Error::no_thread)?;
+    joining.finish()
+}
+
+fn listen(config: &mut Config) -> Result<TcpListener, Error> {
+    let Some(own) = config.hosts.get(config.own.index()) else {
+        let (own, hosts) = (config.own.index(), config.hosts.len());
+        let fault = format!("there is no process {own}: {hosts} are listed, numbered from 0");
+        return Err(Error::new(ErrorKind::Setup, fault));
+    };
+    let listener = config.listener.take().map_or_else(|| TcpListener::bind(&own.address), Ok);
+    listener
+        .and_then(|listener| listener.set_nonblocking(true).map(|()| listener))
+        .map_err(|cause| Error::of(own, ErrorKind::Setup, format!("cannot listen there: {cause}")))
+}
+
+impl Joining<'_> {
+    fn meet_all(&mut self, listener: TcpListener) -> io::Result<()> {
+        let ((sender, events), mut callers) = (mpsc::channel(), Callers::default());
+        for host in &self.config.hosts[..self.config.own.index()] {
+            let host = host.clone();
+            let (credentials, sender) = (Arc::downgrade(&self.credentials), sender.clone());
+            std::thread::Builder::new().spawn(move || dial(&host, &credentials, &sender))?;
+        }
+        while self.missing().is_some() && Instant::now() < self.deadline {
+            if let Ok((socket, from)) = listener.accept() {
+                callers.keep_at_most(self.seats.len() + MOST_STRANGERS);
+                callers.answer(socket, from, self.credentials.clone(), sender.clone())?;
+            }
+            let first = events.recv_timeout(LOOK_FOR_CALLERS).into_iter();
+            first.chain(events.try_iter()).for_each(|event| self.note(event));
+        }
+        Ok(())
+    }
+
+    fn missing(&self) -> Option<&Named> {
+        self.config.hosts.iter().find(|host| {
+            let seat = &self.seats[host.id.index()];
+            host.id != self.config.own && matches!(seat, Seat::Empty | Seat::Unreached(_))
+        })
+    }
+
+    fn note(&mut self, event: Event) {
+        let Config { hosts, own, .. } = self.config;
+        match event {
+            Event::Dialled(id, Ok((socket, hello))) => {
+                let fault = format!("says that it is process {}", hello.process.index());
+                self.seat(
+                    &hosts[id.index()],
+                    socket,
+                    &hello,
+                    (hello.process != id).then_some(fault),
+                );
+            }
+            Event::Dialled(id, Err(Fault::WrongSecret)) => {
+                self.refuse(&hosts[id.index()], "has another secret".into());
+            }
+            Event::Dialled(id, Err(fault)) => self.seats[id.index()] = Seat::Unreached(fault),
+            Event::Answered(from, Ok((socket, hello))) => {
+                let id = hello.process;
+                let is_due = id > *own && matches!(self.seats.get(id.index()), Some(Seat::Empty));
+                let unlisted = Named { id, address: from.to_string() };
+                let fault = (!is_due).then(|| "has been started twice".into());
+                self.seat(hosts.get(id.index()).unwrap_or(&unlisted), socket, &hello, fault);
+            }
+            // Anyone can call, so a caller without the secret must not be able to end the run.
+            Event::Answered(from, Err(fault)) => {
+                tracing::warn!(%from, %fault, "a caller was turned away");
+                self.turned_away =
+                    matches!(fault, Fault::WrongSecret).then_some(from).or(self.turned_away);
+            }
+        }
+    }
+
+    fn seat(&mut self, host: &Named, socket: TcpStream, hello: &Hello, fault: Option<String>) {
+        match self.credentials.hello.difference(hello).or(fault) {
+            Some(fault) => self.refuse(host, fault),
+            None => self.seats[host.id.index()] = Seat::Taken(socket),
+        }
+    }
+
+    fn refuse(&mut self, host: &Named, fault: String) {
+        self.seats.get_mut(host.id.index()).into_iter().for_each(|seat| *seat = Seat::Refused);
+        self.refusal.get_or_insert(Error::of(host, ErrorKind::Refused, fault));
+        self.deadline = self.deadline.min(Instant::now() + TIME_TO_TELL_ALL);
+    }
+
+    fn finish(self) -> Result<Vec<Option<TcpStream>>, Error> {
+        if let Some(error) =
+            self.refusal.clone().or_else(|| self.missing().map(|host| self.absence(host)))
+        {
+            return Err(error);
+        }
+        let taken = |seat| if let Seat::Taken(socket) = seat { Some(socket) } else { None };
+        let sockets = Vec::from_iter(self.seats.into_iter().map(taken));
+        // Another process may still wait for a third, and must not be taken for silent.
+        let deadline = self.deadline.max(Instant::now() + self.config.silence_timeout);
+        sockets.iter().flatten().for_each(|mut socket| _ = socket.write_all(&[1]));
+        for (host, socket) in self.config.hosts.iter().zip(&sockets) {
+            let Some(socket) = socket else { continue };
+            Until { socket, deadline }.bytes_of_size::<1>().map_err(|cause| {
+                let kind = if is_timeout(&cause) { ErrorKind::Absent } else { ErrorKind::Lost };
+                Error::of(host, kind, format!("did not get to meet all the others: {cause}"))
+            })?;
+        }
+        Ok(sockets)
+    }
+
+    fn absence(&self, host: &Named) -> Error {
+        let hint = match (&self.seats[host.id.index()], self.turned_away) {
+            (Seat::Unreached(fault), _) => format!(": {fault}"),
+            (_, Some(from)) => format!("; a caller from {} had another secret", from.ip()),
+            _ => String::new(),
+        };
+        let waited = self.config.join_timeout;
+        Error::of(host, ErrorKind::Absent, format!("did not join within {waited:?}{hint}"))
+    }
+}
+
+fn dial(host: &Named, credentials: &Weak<Credentials>, events: &Sender<Event>) {
+    while let Some(credentials) = credentials.upgrade() {
+        let outcome = call(&host.address).map_err(Fault::Io);
+        let outcome = outcome.and_then(|socket| credentials.shake(socket, Role::Dialer));
+        let is_settled = matches!(outcome, Ok(_) | Err(Fault::WrongSecret));
+        if events.send(Event::Dialled(host.id, outcome)).is_err() || is_settled {
+            return;
+        }
+        std::thread::sleep(DIAL_AGAIN);
+    }
+}
+
+fn call(address: &str) -> io::Result<TcpStream> {
+    let mut fault = io::Error::other("the name has no address");
+    for address in address.to_socket_addrs()? {
+        match TcpStream::connect_timeout(&address, TIME_TO_SHAKE) {
+            // On one machine, a call to a port where nobody listens yet can reach itself.
+            Ok(socket) if socket.local_addr()? == address => {
+                fault = io::ErrorKind::ConnectionRefused.into()
+            }
+            Ok(socket) => return Ok(socket),
+            Err(cause) => fault = cause,
+        }
+    }
+    Err(fault)
+}
+
+impl Credentials {
+    fn greet(&self, socket: &TcpStream, role: Role) -> Result<Hello, Fault> {
+        let deadline = self.deadline.min(Instant::now() + TIME_TO_SHAKE);
+        shake(socket, role, &self.secret, &self.hello, deadline)
+    }
+
+    fn shake(&self, socket: TcpStream, role: Role) -> Result<(TcpStream, Hello), Fault> {
+        self.greet(&socket, role).map(|hello| (socket, hello))
+    }
+}
+
+/// The handshakes that are under way. Each has a thread, so that one which stalls holds up no other.
+#[derive(Default)]
+struct Callers(VecDeque<Weak<TcpStream>>);
+
+impl Callers {
+    fn answer(
+        &mut self,
+        socket: TcpStream,
+        from: SocketAddr,
+        credentials: Arc<Credentials>,
+        events: Sender<Event>,
+    ) -> io::Result<()> {
+        let socket = Arc::new(socket);
+        self.0.push_back(Arc::downgrade(&socket));
+        let answer = move || {
+            let hello = credentials.greet(&socket, Role::Listener);
+            let outcome = hello.and_then(|hello| Ok((socket.try_clone()?, hello)));
+            drop(socket);
+            let _ = events.send(Event::Answered(from, outcome));
+        };
+        std::thread::Builder::new().spawn(answer).map(drop)
+    }
+
+    fn keep_at_most(&mut self, most: usize) {
+        self.0.retain(|socket| socket.strong_count() > 0);
+        let oldest = self.0.drain(..self.0.len().saturating_sub(most));
+        oldest
+            .filter_map(|socket| socket.upgrade())
+            .for_each(|open| _ = open.shutdown(Shutdown::Both));
+    }
+}
+
+impl Drop for Callers {
+    fn drop(&mut self) {
+        self.keep_at_most(0);
+    }
+}
