@@ -1,6 +1,11 @@
 """Joins problem files into one, as if each were a library of one program."""
 
+import json
 from collections import Counter
+
+
+def write_joined(path, files):
+    path.write_text(json.dumps(joined([json.loads(file.read_text()) for file in files])))
 
 
 def joined(problems):

@@ -41,7 +41,7 @@ pub struct RunArgs {
     /// For tests: solve in a random order with this seed, and start the threads at once
     #[arg(long, value_name = "SEED", hide = true)]
     shuffle: Option<u64>,
-    /// Another process shows the progress.
+    /// Another process shows the progress, and warns of a stop.
     #[arg(skip)]
     is_quiet: bool,
 }
@@ -121,7 +121,9 @@ impl Run<'_> {
         watchdog::enter(Stage::Reporting);
         progress::clear();
         let Some(stop) = stopped else { return Status::Done };
-        warn_of(watchdog::cause_of(stop));
+        if !self.args.is_quiet {
+            warn_of(watchdog::cause_of(stop));
+        }
         Status::Stopped
     }
 

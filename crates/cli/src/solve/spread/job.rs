@@ -11,8 +11,8 @@ use super::answers::{self, Asker, Wanted};
 use super::source::Source;
 use crate::failure::{Failure, Status};
 use crate::output::milliseconds;
+use crate::run::Run;
 use crate::run::watchdog::{self, Stage};
-use crate::run::{Run, progress};
 use crate::solve::{Args, Format, questions};
 
 /// Process 0 prints what `output` asks for, if anything.
@@ -48,13 +48,13 @@ pub fn solve(
 
     let bytes_sent = solution.cluster().bytes_sent();
     let answer = |share: &_, question| answers::answer(share, &part, bytes_sent, question);
+    let status = run.finish(stopped);
     let Some((wanted, survey)) = printer else {
-        progress::clear();
         watchdog::enter(Stage::Delivering);
         solution.serve(answer)?;
-        return Ok(stopped.map_or(Status::Done, |_| Status::Stopped));
+        return Ok(status);
     };
-    let status = run.finish(stopped);
+
     let mut asker = Asker { solution: &mut solution, answer: &answer, survey: &survey };
     asker.print(&wanted, solve_ms)?;
     if run.is_verbose() {
