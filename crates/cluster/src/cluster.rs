@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use timely::communication::allocator::ProcessBuilder;
 use timely::communication::allocator::zero_copy::initialize::{
@@ -26,7 +26,10 @@ const LONGEST_NAP: Duration = Duration::from_millis(20);
 ///
 /// Every process must make the same calls of [`solve`](Self::solve) and
 /// [`wait_for_all`](Self::wait_for_all), in the same order. After an error the cluster is gone: all
-/// further calls give that error, and so do those of the other processes. To drop it is to leave.
+/// further calls give that error, and so do those of the other processes.
+///
+/// To drop it is to leave. That waits for the others to hang up, and for a silent one up to the
+/// [timeout](Config::silence_timeout). It stays on the thread that joined, since it is not `Send`.
 pub struct Cluster {
     hosts: Vec<Named>,
     own: ProcessId,
@@ -67,9 +70,17 @@ impl Cluster {
         )
         .map_err(Error::no_thread)?;
         let allocator = Allocator::Tcp(builders.remove(0).build());
-        let timely = Some((Worker::new(timely::WorkerConfig::default(), allocator, None), guard));
+        // A worker without a clock never sleeps.
+        let worker = Worker::new(timely::WorkerConfig::default(), allocator, Some(Instant::now()));
         let links = links.into_iter().flatten().collect();
-        Ok(Self { hosts, own, status, links, attended: Meetings::default(), timely })
+        Ok(Self {
+            hosts,
+            own,
+            status,
+            links,
+            attended: Meetings::default(),
+            timely: Some((worker, guard)),
+        })
     }
 
     /// This process.
@@ -105,6 +116,12 @@ impl Cluster {
         channel.rest();
         while !channel.is_over() {
             meeting.step(Pace::Idle)?;
+            if let Some(parcel) = channel.receive().pop() {
+                let fault =
+                    format!("solves, while process {} waits for all", meeting.cluster.own.index());
+                let error = Error::of(meeting.cluster.name(parcel.from), ErrorKind::Failed, fault);
+                return Err(meeting.cluster.fail(error));
+            }
         }
         meeting.end();
         Ok(())
@@ -112,7 +129,7 @@ impl Cluster {
 
     /// Leaves, and has the others fail with `reason`, unless there has been a failure already.
     pub fn give_up(&mut self, reason: impl Display) {
-        self.fail(Error::of(self.name(self.own), ErrorKind::Failed, format!("failed: {reason}")));
+        self.fail(Error::given_up(self.name(self.own), reason.to_string()));
     }
 
     pub(crate) fn name(&self, process: ProcessId) -> &Named {

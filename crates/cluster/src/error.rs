@@ -13,6 +13,7 @@ pub struct Error {
     kind: ErrorKind,
     process: Option<ProcessId>,
     message: String,
+    reason: Option<String>,
 }
 
 /// What went wrong, roughly.
@@ -57,12 +58,22 @@ impl Error {
         self.process
     }
 
+    /// What that process said when it [gave up](crate::Cluster::give_up), if it did.
+    pub fn reason(&self) -> Option<&str> {
+        self.reason.as_deref()
+    }
+
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, process: None, message: message.to_string() }
+        Self { kind, process: None, message: message.to_string(), reason: None }
     }
 
     pub(crate) fn of(process: &Named, kind: ErrorKind, predicate: impl Display) -> Self {
-        Self { kind, process: Some(process.id), message: format!("{process} {predicate}") }
+        Self { process: Some(process.id), ..Self::new(kind, format!("{process} {predicate}")) }
+    }
+
+    pub(crate) fn given_up(process: &Named, reason: String) -> Self {
+        let error = Self::of(process, ErrorKind::Failed, format!("failed: {reason}"));
+        Self { reason: Some(reason), ..error }
     }
 
     pub(crate) fn no_thread(cause: std::io::Error) -> Self {

@@ -88,15 +88,26 @@ impl<'c, P: WireProblem> Solution<'c, P> {
     /// Puts a question of your own to every process, and returns their answers in their order. That
     /// takes one round trip, however many nodes it is about.
     ///
-    /// This process answers with `answer`, and the others with what they give to [`serve`](Self::serve).
+    /// Only [the first](ProcessId::FIRST) may ask. It answers with `answer`, and the others with what
+    /// they give to [`serve`](Self::serve).
     ///
     /// # Errors
-    /// A process has failed or is lost, or does not serve such questions.
+    /// This is not the first process, or one has failed, is lost, or does not serve such questions.
     pub fn ask_all<Q: Wire, A: Wire>(
         &mut self,
         question: &Q,
         mut answer: impl FnMut(&Share<P>, Q) -> A,
     ) -> Result<Vec<A>, Error> {
+        // Two that asked at once could not tell which `answer` is for the other's question.
+        let own = self.cluster().process();
+        if own != ProcessId::FIRST {
+            let error = Error::of(
+                self.cluster().name(own),
+                ErrorKind::Failed,
+                "called `ask_all`, which is for process 0",
+            );
+            return Err(self.meeting.cluster.fail(error));
+        }
         let all = Vec::from_iter(self.all());
         let answers = encode(question).and_then(|question| {
             self.ask(

@@ -1,6 +1,6 @@
 //! Why a file was refused.
 
-/// A malformed problem file. The message names the place and the cause.
+/// A problem file that is malformed, or that could not be read in parts. The message names the place and the cause.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
 pub struct ReadError(#[from] Cause);

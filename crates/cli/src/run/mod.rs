@@ -32,7 +32,7 @@ pub struct RunArgs {
     /// Stop this long after the start, as in 90, 1.5s, 200ms, 5m or 2h
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     timeout: Option<Duration>,
-    /// Stop when the run takes this much memory (for solve: the solver's tables), as in 512M or 4G
+    /// Stop when the run takes this much memory (for solve: the solver's tables, in each process), as in 512M or 4G
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_memory: Option<usize>,
     /// Show the time of each phase and the costliest procedures

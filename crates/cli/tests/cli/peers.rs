@@ -253,6 +253,23 @@ fn a_listing_that_a_lost_worker_cuts_off_says_so() {
 }
 
 #[test]
+fn a_process_that_waits_sleeps() {
+    let folder = folder_for(0).0;
+    let running = Running::new(&mut solve(&folder, "slow.json --processes 3 -v")).until_loaded();
+    let workers = running.workers();
+    signal("STOP", workers[0]);
+    // The ring is broken, so the other soon has nothing to do.
+    let is_asleep = |_| {
+        std::thread::sleep(Duration::from_millis(10));
+        let status = std::fs::read_to_string(format!("/proc/{}/status", workers[1])).unwrap();
+        status.contains("(sleeping)")
+    };
+    let asleep = (0..100).map(is_asleep).filter(|&it| it).count();
+    signal("KILL", workers[0]);
+    assert!(running.output().status == 3 && asleep > 25, "{asleep}");
+}
+
+#[test]
 fn limits_and_ctrl_c_give_a_result_that_is_marked() {
     let folder = folder_for(0).0;
     let assert_marked = |output: Output, words| {

@@ -58,7 +58,7 @@ fn a_malformed_file_is_refused_with_the_item_at_fault() {
         let (whole, in_parts) =
             (folder.run("solve p.json"), folder.run("solve p.json --processes 2"));
         whole.assert_refused(&["p.json", words]);
-        let message = whole.stderr.trim_start_matches("error: ").split(" column ").next().unwrap();
+        let message = whole.stderr.split(" column ").next().unwrap();
         in_parts.assert_refused(&[message]);
     }
 }

@@ -27,8 +27,8 @@ use crate::{Error, ErrorKind, ProcessId};
 pub struct Assignment<P>(IndexMap<P, ProcessId>);
 
 impl<P: Copy + Eq + Hash> Assignment<P> {
-    /// One with few calls between processes, in which each has at most 10% more than an even share
-    /// where the sizes allow that. A recursive component is split only if it is larger than such a share.
+    /// One with few calls between processes, which aims to give none over 10% more than an even share.
+    /// A recursive component is split only if it is larger than that, so large ones can spoil the balance.
     ///
     /// It depends on nothing but `graph` and the order in which its procedures were added.
     pub fn balanced(graph: &CallGraph<P>, processes: NonZeroUsize) -> Self {
@@ -52,6 +52,11 @@ impl<P: Copy + Eq + Hash> Assignment<P> {
         self.0.get(&procedure).copied().unwrap_or(ProcessId::FIRST)
     }
 
+    /// The procedures that are listed, each with its owner.
+    pub fn iter(&self) -> impl Iterator<Item = (P, ProcessId)> {
+        self.0.iter().map(|(&procedure, &owner)| (procedure, owner))
+    }
+
     pub(crate) fn owners(
         &self,
         own: ProcessId,
@@ -61,7 +66,7 @@ impl<P: Copy + Eq + Hash> Assignment<P> {
             let fault = format!("the assignment names process {}, of {processes}", owner.index());
             return Err(Error::new(ErrorKind::Setup, fault));
         }
-        let listed = self.0.iter().map(|(&procedure, owner)| (procedure, Peer(owner.0)));
+        let listed = self.iter().map(|(procedure, owner)| (procedure, Peer(owner.0)));
         Ok(Owners::new(Peer(own.0), processes.get() as u32, listed))
     }
 

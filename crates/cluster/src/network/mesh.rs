@@ -39,6 +39,8 @@ enum Seat {
     Unreached(Fault),
     Refused,
     Taken(TcpStream),
+    /// It was taken, by a process that may be started again.
+    Left,
 }
 
 struct Joining<'c> {
@@ -82,27 +84,54 @@ fn listen(config: &mut Config) -> Result<TcpListener, Error> {
 impl Joining<'_> {
     fn meet_all(&mut self, listener: TcpListener) -> io::Result<()> {
         let ((sender, events), mut callers) = (mpsc::channel(), Callers::default());
-        for host in &self.config.hosts[..self.config.own.index()] {
-            let host = host.clone();
-            let (credentials, sender) = (Arc::downgrade(&self.credentials), sender.clone());
-            std::thread::Builder::new().spawn(move || dial(&host, &credentials, &sender))?;
-        }
+        self.config.hosts.iter().try_for_each(|host| self.start_dialling(host, &sender))?;
+        let mut looked = Instant::now();
         while self.missing().is_some() && Instant::now() < self.deadline {
             if let Ok((socket, from)) = listener.accept() {
                 callers.keep_at_most(self.seats.len() + MOST_STRANGERS);
                 callers.answer(socket, from, self.credentials.clone(), sender.clone())?;
             }
             let first = events.recv_timeout(LOOK_FOR_CALLERS).into_iter();
-            first.chain(events.try_iter()).for_each(|event| self.note(event));
+            let events = Vec::from_iter(first.chain(events.try_iter()));
+            if !events.is_empty() || looked.elapsed() >= DIAL_AGAIN {
+                self.free_deserted_seats(&sender)?;
+                looked = Instant::now();
+            }
+            events.into_iter().for_each(|event| self.note(event));
         }
         Ok(())
     }
 
+    /// Unless `host` is the one to dial.
+    fn start_dialling(&self, host: &Named, events: &Sender<Event>) -> io::Result<()> {
+        if host.id >= self.config.own {
+            return Ok(());
+        }
+        let (host, credentials, events) =
+            (host.clone(), Arc::downgrade(&self.credentials), events.clone());
+        std::thread::Builder::new().spawn(move || dial(&host, &credentials, &events)).map(drop)
+    }
+
+    fn free_deserted_seats(&mut self, events: &Sender<Event>) -> io::Result<()> {
+        for host in &self.config.hosts {
+            if matches!(&self.seats[host.id.index()], Seat::Taken(socket) if is_closed(socket)) {
+                self.seats[host.id.index()] = Seat::Left;
+                self.start_dialling(host, events)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One that never came, before one that may only have tired of waiting for it.
     fn missing(&self) -> Option<&Named> {
-        self.config.hosts.iter().find(|host| {
-            let seat = &self.seats[host.id.index()];
-            host.id != self.config.own && matches!(seat, Seat::Empty | Seat::Unreached(_))
-        })
+        let first = |is_wanted: fn(&Seat) -> bool| {
+            self.config
+                .hosts
+                .iter()
+                .find(|host| host.id != self.config.own && is_wanted(&self.seats[host.id.index()]))
+        };
+        first(|seat| matches!(seat, Seat::Empty | Seat::Unreached(_)))
+            .or_else(|| first(|seat| matches!(seat, Seat::Left)))
     }
 
     fn note(&mut self, event: Event) {
@@ -120,10 +149,12 @@ impl Joining<'_> {
             Event::Dialled(id, Err(Fault::WrongSecret)) => {
                 self.refuse(&hosts[id.index()], "has another secret".into());
             }
+            Event::Dialled(id, Err(_)) if matches!(self.seats[id.index()], Seat::Left) => {}
             Event::Dialled(id, Err(fault)) => self.seats[id.index()] = Seat::Unreached(fault),
             Event::Answered(from, Ok((socket, hello))) => {
                 let id = hello.process;
-                let is_due = id > *own && matches!(self.seats.get(id.index()), Some(Seat::Empty));
+                let is_due = id > *own
+                    && matches!(self.seats.get(id.index()), Some(Seat::Empty | Seat::Left));
                 let unlisted = Named { id, address: from.to_string() };
                 let fault = (!is_due).then(|| "has been started twice".into());
                 self.seat(hosts.get(id.index()).unwrap_or(&unlisted), socket, &hello, fault);
@@ -173,6 +204,7 @@ impl Joining<'_> {
 
     fn absence(&self, host: &Named) -> Error {
         let hint = match (&self.seats[host.id.index()], self.turned_away) {
+            (Seat::Left, _) => ": it came, and left again".into(),
             (Seat::Unreached(fault), _) => format!(": {fault}"),
             (_, Some(from)) => format!("; a caller from {} had another secret", from.ip()),
             _ => String::new(),
@@ -192,6 +224,12 @@ fn dial(host: &Named, credentials: &Weak<Credentials>, events: &Sender<Event>) {
         }
         std::thread::sleep(DIAL_AGAIN);
     }
+}
+
+fn is_closed(socket: &TcpStream) -> bool {
+    let peeked = socket.set_nonblocking(true).and_then(|()| socket.peek(&mut [0]));
+    let _ = socket.set_nonblocking(false);
+    peeked.map_or_else(|cause| !is_timeout(&cause), |length| length == 0)
 }
 
 fn call(address: &str) -> io::Result<TcpStream> {

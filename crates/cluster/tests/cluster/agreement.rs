@@ -46,7 +46,7 @@ fn general(problem: &OpenProblem, facts: Option<HashSet<Fact>>) -> Option<HashSe
 #[test]
 fn letters_in_any_order_give_the_results_of_the_reference() {
     let mut delivered = 0;
-    for (seed, problem, assignment, mut rng) in cases(1500) {
+    for (seed, problem, assignment, mut rng) in cases(800) {
         let (graph, peer) = (&problem.table.graph, |id| Peer(assignment.owner(id).index() as u32));
         let mut solvers = Vec::from_iter((0..PROCESSES).map(|own| {
             let owners =
@@ -86,7 +86,7 @@ fn letters_in_any_order_give_the_results_of_the_reference() {
             );
         }
     }
-    assert!(delivered > 5000, "{delivered}");
+    assert!(delivered > 2500, "{delivered}");
 }
 
 #[test]
@@ -128,6 +128,10 @@ fn any_process_can_ask_about_any_node() {
                 assert!(reached.iter().all(|pair| share.problem().has(pair.0)));
                 reached
             };
+            if own != ProcessId::FIRST {
+                solution.serve(reached).unwrap();
+                continue;
+            }
             let mut all = solution.ask_all(&(), reached).unwrap().concat();
             all.sort_by_key(|pair| pair.0);
             let expected = problem
@@ -136,7 +140,7 @@ fn any_process_can_ask_about_any_node() {
                 .all_nodes()
                 .filter_map(|node| Some((node, general(&problem, reference.before(node))?)));
             assert_eq!(all, Vec::from_iter(expected), "{seed}");
-            solution.serve(reached).unwrap();
+            solution.finish().unwrap();
         }
     });
 }

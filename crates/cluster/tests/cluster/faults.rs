@@ -41,7 +41,8 @@ fn assert_blames_the_odd_one(
 ) {
     let Err(SolveError::Cluster(error)) = outcome else { panic!("{outcome:?}") };
     assert!(
-        error.process() == Some(ODD) && error.kind() == kind && error.to_string().contains(words),
+        error.kind() == kind
+            && ["process 1 ", words].iter().all(|it| error.to_string().contains(it)),
         "{error:?}"
     );
 }
@@ -111,8 +112,20 @@ fn a_flow_function_that_fails_keeps_its_type_where_it_failed() {
 #[test]
 fn a_process_that_does_not_play_its_part_is_not_waited_for() {
     type Part = fn(Cluster);
-    let parts: [(Part, _, _); 4] = [
+    let parts: [(Part, _, _); 6] = [
         (drop, ErrorKind::Lost, "left before the end"),
+        (|mut cluster| drop(cluster.wait_for_all()), ErrorKind::Failed, "waits for all"),
+        (
+            |mut cluster| {
+                drop(
+                    solve(&mut cluster, &recursive(), &Options::new())
+                        .unwrap()
+                        .ask_all(&(), |_, ()| ()),
+                )
+            },
+            ErrorKind::Failed,
+            "is for process 0",
+        ),
         (|_cluster| std::panic::resume_unwind(Box::new(())), ErrorKind::Lost, "is gone"),
         (|mut cluster| cluster.give_up("no disk"), ErrorKind::Failed, "failed: no disk"),
         (

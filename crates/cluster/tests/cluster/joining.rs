@@ -94,6 +94,24 @@ fn a_number_can_be_had_only_once() {
 }
 
 #[test]
+fn a_process_can_be_started_again_while_the_others_wait() {
+    for restarted in [0, 1] {
+        let (listeners, hosts) = listeners(3);
+        let config = |own: u32| {
+            let listener = listeners[own as usize].try_clone().unwrap();
+            Config::new(&hosts, ProcessId::new(own), secret()).listener(listener)
+        };
+        let join = |config| std::thread::spawn(|| Cluster::join(config)?.wait_for_all());
+        let patient = join(config(1 - restarted));
+        let hasty = Cluster::join(config(restarted).join_timeout(Duration::from_millis(500)));
+        assert_eq!(hasty.unwrap_err().kind(), ErrorKind::Absent);
+        for process in [patient, join(config(restarted)), join(config(2))] {
+            process.join().unwrap().unwrap();
+        }
+    }
+}
+
+#[test]
 fn a_senseless_configuration_is_refused() {
     assert_eq!(Secret::new("").unwrap_err().kind(), ErrorKind::Setup);
     assert_eq!(format!("{:?}", secret()), "Secret { .. }");

@@ -2,7 +2,9 @@
 
 use std::io::Read;
 
+use hashbrown::HashSet;
 use ifds::{Graph, NodeId, ProcedureId};
+use indexmap::IndexMap;
 
 use super::numbers::PartNodes;
 use super::stream::{self, Item, Key};
@@ -42,6 +44,9 @@ pub struct Part {
 impl Part {
     /// Reads the file of `survey` once more, and keeps the edges of the procedures that are `chosen`.
     ///
+    /// The others look empty. So the file must not have changed, and no procedure that this process
+    /// will solve may be left out.
+    ///
     /// # Errors
     /// It cannot be read, or one of those edges is malformed.
     pub fn read(
@@ -76,6 +81,9 @@ impl Part {
     }
 
     /// As [`ProblemFile::problem`].
+    ///
+    /// Only the numbers of its entries and exits mean the same to another part. To ask a cluster about
+    /// any other node, send the file's number in a question of your own, and have each process translate it.
     pub fn problem(&self) -> Problem<'_> {
         self.file.problem()
     }
@@ -127,10 +135,19 @@ fn renumbered(
         format: schema::FORMAT.into(),
         version: schema::VERSION,
         facts: Vec::new(),
-        sets: survey.sets.clone(),
+        sets: sets_named_by(&edges, survey),
         procedures,
         edges,
         seeds,
         unbalanced_returns: survey.unbalanced_returns,
     }
+}
+
+fn sets_named_by(edges: &[schema::Edge], survey: &Survey) -> IndexMap<String, Vec<u32>> {
+    let items = edges.iter().flat_map(|edge| edge.keep.iter().flatten().chain(&edge.kill));
+    let names = items
+        .filter_map(|item| if let schema::Item::Set(name) = item { Some(&**name) } else { None });
+    let named = HashSet::<_>::from_iter(names);
+    let sets = survey.sets.iter().filter(|set| named.contains(&**set.0));
+    sets.map(|(name, members)| (name.clone(), members.clone())).collect()
 }

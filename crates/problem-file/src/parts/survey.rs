@@ -1,9 +1,9 @@
 //! What every process knows of a file.
 
+use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::ops::Range;
 
-use hashbrown::HashMap;
 use ifds::{Edge, NodeId, ProcedureId};
 use indexmap::IndexMap;
 
@@ -13,7 +13,7 @@ use crate::read::{self, edge_error, procedure_error};
 use crate::{FactId, ReadError, schema};
 
 /// A problem file without its edges and the names of its facts: enough to divide it into
-/// [`Part`](crate::Part)s, and far smaller than the file.
+/// [`Part`](crate::Part)s. It has all the sets and seeds, and each procedure's name, entries and exits.
 #[derive(Debug)]
 pub struct Survey {
     pub(super) procedures: Vec<Procedure>,
@@ -24,7 +24,7 @@ pub struct Survey {
     pub(super) seeds: Vec<schema::Seed>,
     pub(super) unbalanced_returns: bool,
     /// By caller and callee.
-    calls: HashMap<(ProcedureId, ProcedureId), u32>,
+    calls: BTreeMap<(ProcedureId, ProcedureId), u32>,
 }
 
 #[derive(Debug)]
@@ -85,7 +85,7 @@ impl Survey {
         self.procedures.get(procedure.index()).map_or(0, |procedure| procedure.size)
     }
 
-    /// Each caller with a callee and the number of call edges between them, in no fixed order.
+    /// Each caller with a callee and the number of call edges between them, in order.
     pub fn calls(&self) -> impl Iterator<Item = (ProcedureId, ProcedureId, u32)> {
         self.calls.iter().map(|(&(caller, callee), &count)| (caller, callee, count))
     }

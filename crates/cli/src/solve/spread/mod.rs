@@ -135,7 +135,13 @@ fn lead(processes: NonZeroUsize, args: &Args, run: &Run) -> Result<Status, Fault
     }
     // They are ended first, so that leaving does not wait for one that is stuck.
     drop(workers);
-    outcome
+    match outcome {
+        // Which process found a fault of the file first is of no interest.
+        Err(Fault::Cluster(error)) => {
+            Err(error.reason().map(Failure::new).map_or(error.into(), Fault::Input))
+        }
+        outcome => outcome,
+    }
 }
 
 /// Once it has joined, its faults are for process 0 to report.

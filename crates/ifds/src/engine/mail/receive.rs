@@ -95,9 +95,9 @@ impl<A: Analysis<Weight = ()>> Reader<'_, A> {
         if batch.is_empty() {
             return;
         }
-        let before = stub.summary.bytes();
+        let before = stub.summary.exits.grown(exit).bytes();
         stub.summary.add(exit, &batch, &rows);
-        *bytes = (*bytes + stub.summary.bytes()).saturating_sub(before);
+        *bytes = (*bytes + stub.summary.exits[exit].bytes()).saturating_sub(before);
 
         let mut links = Vec::new();
         stub.mailbox.callers.concerned(&batch, &rows, &mut links);

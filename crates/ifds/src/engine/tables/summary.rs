@@ -116,20 +116,6 @@ impl<W: Weight> Summary<W> {
         (0..self.journal.len()).for_each(|position| self.play(position));
     }
 
-    /// About what the edges take if no instance has their rows too.
-    pub fn bytes(&self) -> usize {
-        let of_word = |known: &SummaryRows<W>| {
-            let distinct = known.rows.chunk_by(|a, b| a.0.is(&b.0));
-            size_of_val(known)
-                + size_of_val(&*known.rows)
-                + distinct.map(|same| size_of_val(same[0].0.get().plain())).sum::<usize>()
-        };
-        let of_exit = |edges: &SummaryEdges<W>| {
-            size_of_val(&*edges.words) + edges.rows.iter().map(of_word).sum::<usize>()
-        };
-        self.exits.iter().map(of_exit).sum()
-    }
-
     /// Collects what `fresh` adds to the edges at `exit`, with the known rows united into its own.
     pub fn news(&self, exit: ExitId, fresh: &Batch, rows: &mut Rows<W>, news: &mut Scatter<W>) {
         let nothing = SummaryEdges::default();
@@ -192,6 +178,16 @@ impl<W: Weight> SummaryEdges<W> {
             find(&self.words, word).copied().unwrap_or_default();
         let rest = find(&self.rows, word).map_or(0, |rows| rows.targets.bits);
         Kinds { zero: zero.bits, diagonal: diagonal.bits, rest }
+    }
+
+    /// About what they take if no instance has their rows too.
+    pub fn bytes(&self) -> usize {
+        let of_word = |known: &SummaryRows<W>| {
+            let distinct = known.rows.chunk_by(|a, b| a.0.is(&b.0));
+            let rows = distinct.map(|same| size_of_val(same[0].0.get().plain())).sum::<usize>();
+            size_of_val(known) + size_of_val(&*known.rows) + rows
+        };
+        size_of_val(&*self.words) + self.rows.iter().map(of_word).sum::<usize>()
     }
 
     pub fn targets(&self) -> SlotSet {
