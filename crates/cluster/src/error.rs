@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::ProcessId;
 
 /// A fault of the cluster. Every process gets the one that it met, or heard of, first.
+///
+/// Its serialised form, and that of its kind, is only for processes of one version.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 #[error("{message}")]
 pub struct Error {

@@ -9,6 +9,10 @@
 //! [`Solver`]. That can also be [updated](Solver::update) after an edit, be [asked](Solver::ask) a single
 //! question, and store a library's [`Summaries`], in a file with the `serde` feature.
 //!
+//! That feature also lets serde write [`NodeId`] and [`ProcedureId`], as their numbers. [`Stop`],
+//! [`Progress`] and [`Counts`] can grow, so their serialised forms are only for sending between
+//! processes of one version, and not for storing.
+//!
 //! ```
 #![doc = include_str!("../examples/taint.rs")]
 //! ```

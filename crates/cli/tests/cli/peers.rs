@@ -1,7 +1,7 @@
 //! Real processes on loopback that are refused, killed, silent, late or interrupted.
 #![cfg(target_os = "linux")]
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, ChildStderr, Command, Stdio};
@@ -181,6 +181,37 @@ fn a_host_that_never_starts_is_named() {
             &running.output(),
             &[&format!("process 1 ({}) did not join within 2s", addresses[1])],
         );
+    }
+}
+
+#[test]
+fn a_worker_that_never_starts_is_named_and_ended() {
+    for (script, words) in [
+        (None, "No such file"),
+        (Some("exit 1"), "it ended at once"),
+        (Some("exec sleep 600"), "within 2s"),
+    ] {
+        let folder = folder_for(0).0;
+        // Linux gives this name to a program whose file is gone, so the script stands in for a worker.
+        let folder =
+            script.into_iter().fold(folder, |it, script| it.and_script("ifds (deleted)", script));
+        let program = folder.path().join("ifds");
+        assert!(
+            Command::new("install")
+                .arg(env!("CARGO_BIN_EXE_ifds"))
+                .arg(&program)
+                .status()
+                .unwrap()
+                .success()
+        );
+        let mut solve = Command::new(&program);
+        solve
+            .args(["solve", "-", "--processes", "3", "--join-timeout", "2s"])
+            .stdin(Stdio::piped());
+        let mut running = Running::new(&mut solve);
+        std::fs::remove_file(program).unwrap();
+        running.0.stdin.take().unwrap().write_all(folder.read("p.json").as_bytes()).unwrap();
+        running.output().assert_refused(&["process 1 did not start", words]);
     }
 }
 

@@ -1,39 +1,23 @@
 //! Connects every process with every other. Each dials those before it in the list.
 
-use std::collections::VecDeque;
 use std::io::{self, Write};
-use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
-use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-use super::handshake::{Fault, Hello, Role, Until, is_timeout, shake};
+use super::calls::{Callers, Credentials, DIAL_AGAIN, Event, dial};
+use super::handshake::{Fault, Hello, Until, is_timeout};
 use crate::error::Named;
-use crate::{Config, Error, ErrorKind, ProcessId, Secret};
+use crate::{Config, Error, ErrorKind};
 
 const LOOK_FOR_CALLERS: Duration = Duration::from_millis(1);
-const DIAL_AGAIN: Duration = Duration::from_millis(100);
-const TIME_TO_SHAKE: Duration = Duration::from_secs(10);
 /// After a refusal, so that processes which start together all hear of it.
 const TIME_TO_TELL_ALL: Duration = Duration::from_secs(2);
 /// Beyond so many open handshakes with strangers, the oldest is ended.
 const MOST_STRANGERS: usize = 32;
 
-/// What the threads that dial and answer need. They end once it is gone.
-struct Credentials {
-    secret: Secret,
-    hello: Hello,
-    deadline: Instant,
-}
-
-enum Event {
-    Dialled(ProcessId, Result<(TcpStream, Hello), Fault>),
-    Answered(SocketAddr, Result<(TcpStream, Hello), Fault>),
-}
-
-#[derive(Default)]
 enum Seat {
-    #[default]
     Empty,
     /// Why the last attempt failed.
     Unreached(Fault),
@@ -214,84 +198,8 @@ impl Joining<'_> {
     }
 }
 
-fn dial(host: &Named, credentials: &Weak<Credentials>, events: &Sender<Event>) {
-    while let Some(credentials) = credentials.upgrade() {
-        let outcome = call(&host.address).map_err(Fault::Io);
-        let outcome = outcome.and_then(|socket| credentials.shake(socket, Role::Dialer));
-        let is_settled = matches!(outcome, Ok(_) | Err(Fault::WrongSecret));
-        if events.send(Event::Dialled(host.id, outcome)).is_err() || is_settled {
-            return;
-        }
-        std::thread::sleep(DIAL_AGAIN);
-    }
-}
-
 fn is_closed(socket: &TcpStream) -> bool {
     let peeked = socket.set_nonblocking(true).and_then(|()| socket.peek(&mut [0]));
     let _ = socket.set_nonblocking(false);
     peeked.map_or_else(|cause| !is_timeout(&cause), |length| length == 0)
-}
-
-fn call(address: &str) -> io::Result<TcpStream> {
-    let mut fault = io::Error::other("the name has no address");
-    for address in address.to_socket_addrs()? {
-        match TcpStream::connect_timeout(&address, TIME_TO_SHAKE) {
-            // On one machine, a call to a port where nobody listens yet can reach itself.
-            Ok(socket) if socket.local_addr()? == address => {
-                fault = io::ErrorKind::ConnectionRefused.into()
-            }
-            Ok(socket) => return Ok(socket),
-            Err(cause) => fault = cause,
-        }
-    }
-    Err(fault)
-}
-
-impl Credentials {
-    fn greet(&self, socket: &TcpStream, role: Role) -> Result<Hello, Fault> {
-        let deadline = self.deadline.min(Instant::now() + TIME_TO_SHAKE);
-        shake(socket, role, &self.secret, &self.hello, deadline)
-    }
-
-    fn shake(&self, socket: TcpStream, role: Role) -> Result<(TcpStream, Hello), Fault> {
-        self.greet(&socket, role).map(|hello| (socket, hello))
-    }
-}
-
-/// The handshakes that are under way. Each has a thread, so that one which stalls holds up no other.
-#[derive(Default)]
-struct Callers(VecDeque<Weak<TcpStream>>);
-
-impl Callers {
-    fn answer(
-        &mut self,
-        socket: TcpStream,
-        from: SocketAddr,
-        credentials: Arc<Credentials>,
-        events: Sender<Event>,
-    ) -> io::Result<()> {
-        let socket = Arc::new(socket);
-        self.0.push_back(Arc::downgrade(&socket));
-        let answer = move || {
-            let hello = credentials.greet(&socket, Role::Listener);
-            let outcome = hello.and_then(|hello| Ok((socket.try_clone()?, hello)));
-            drop(socket);
-            let _ = events.send(Event::Answered(from, outcome));
-        };
-        std::thread::Builder::new().spawn(answer).map(drop)
-    }
-
-    fn keep_at_most(&mut self, most: usize) {
-        self.0.retain(|socket| socket.strong_count() > 0);
-        let oldest = self.0.drain(..self.0.len().saturating_sub(most));
-        oldest
-            .filter_map(|socket| socket.upgrade())
-            .for_each(|open| _ = open.shutdown(Shutdown::Both));
-    }
-}
-
-impl Drop for Callers {
-    fn drop(&mut self) {
-        self.keep_at_most(0);
-    }
 }

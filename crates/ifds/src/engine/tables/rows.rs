@@ -99,6 +99,12 @@ pub enum SharedRow<W> {
     Stored(Arc<Row<W>>),
 }
 
+#[derive(PartialEq, Eq, Hash)]
+pub enum RowIdentity {
+    Only(Slot),
+    StoredAt(usize),
+}
+
 impl<W: Weight> SharedRow<W> {
     #[inline(always)]
     pub fn get(&self) -> RowRef<'_, W> {
@@ -109,10 +115,10 @@ impl<W: Weight> SharedRow<W> {
     }
 
     /// Equal for two rows if one [`is`](Self::is) the other.
-    pub fn identity(&self) -> Result<*const Row<W>, Slot> {
+    pub fn identity(&self) -> RowIdentity {
         match self {
-            Self::Only(source) => Err(*source),
-            Self::Stored(row) => Ok(Arc::as_ptr(row)),
+            Self::Only(source) => RowIdentity::Only(*source),
+            Self::Stored(row) => RowIdentity::StoredAt(Arc::as_ptr(row).addr()),
         }
     }
 
